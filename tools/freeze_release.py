@@ -1,6 +1,6 @@
 """Keep what a release promised as a sample, which the tests hold every later version to.
 
-    python tools/freeze_release.py COMMIT
+    python -m tools.freeze_release COMMIT
 
 It writes tests/samples/release-VERSION: the manual's code blocks and the dotted names that it shows, the
 examples that the blocks read, the pinned interface, and the checksum of each stored sample.
@@ -8,28 +8,16 @@ examples that the blocks read, the pinned interface, and the checksum of each st
 
 import argparse
 import hashlib
-import io
 import json
 import re
-import subprocess
-import zipfile
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+from tools.release import ROOT, files_at
 
 
 def code_blocks(markdown: str) -> list[list[str]]:
     """The language and code of each block that can run."""
     return [list(found) for found in re.findall(r"^ *```(sh|python)\n(.*?)^ *```", markdown, re.S | re.M)]
-
-
-def files_at(commit: str) -> dict[str, bytes]:
-    """Every file of a commit, by its path."""
-    git = subprocess.run(["git", "archive", "--format=zip", commit], cwd=ROOT, stdout=subprocess.PIPE)
-    if git.returncode:
-        raise SystemExit(f"git cannot read the commit {commit}")
-    with zipfile.ZipFile(io.BytesIO(git.stdout)) as archive:
-        return {name: archive.read(name) for name in archive.namelist() if not name.endswith("/")}
 
 
 def freeze(files: dict[str, bytes], samples: Path) -> Path:
