@@ -8,7 +8,8 @@ import numpy as np
 from obspy import Trace
 
 from antena.array.live import live_stretches
-from antena.array.simd import LANES, kernel, load, total
+from antena.array.simd import LANES, load, total
+from antena.core.kernels import kernel
 from antena.core.time import NS_PER_S
 from antena.core.values import Band
 

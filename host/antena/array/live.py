@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from obspy import Trace
 
-from antena.array.simd import inlined, kernel
+from antena.core.kernels import inlined, kernel
 from antena.core.recording import part_of
 
 _SHORTEST_FLAT_SAMPLES = 16

@@ -16,26 +16,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
+from antena.core.kernels import FAST_MATH
+
 LANES = 16
 
-# Numba's own annotations know neither `_nrt`, nor that an intrinsic's first parameter is implicit.
-njit: Any = numba.njit
+# Numba's own annotations do not know that an intrinsic's first parameter is implicit.
 intrinsic: Any = numba.extending.intrinsic
 
-_FAST = ("contract", "nsz")
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
-
-# Kernels allocate nothing, so they can do without reference counts, which cost more than their arithmetic.
-kernel: Callable[[Callable[..., Any]], Any] = njit(
-    nogil=True, cache=True, error_model="numpy", fastmath=set(_FAST), _nrt=False
-)
-allocating_kernel: Callable[[Callable[..., Any]], Any] = njit(
-    nogil=True, cache=True, error_model="numpy", fastmath={*_FAST, "reassoc"}
-)
-inlined: Callable[[Callable[..., Any]], Any] = njit(
-    error_model="numpy", fastmath=set(_FAST), forceinline=True, _nrt=False
-)
 
 
 def aligned_zeros(count: int) -> np.ndarray:
@@ -89,7 +78,7 @@ def _lanewise(result: Any, emit: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 def _define_operator(function: Any, instruction: str) -> None:
-    operation = _lanewise(_lanes, lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FAST))
+    operation = _lanewise(_lanes, lambda builder, a, b: getattr(builder, instruction)(a, b, flags=FAST_MATH))
 
     @overload(function, jit_options={"forceinline": True})
     def _(left: Any, right: Any) -> Any:

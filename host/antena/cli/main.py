@@ -12,6 +12,7 @@ import typer
 from antena import AntenaError, __version__
 from antena.cli.shared.flags import running_command, with_flags
 from antena.cli.shared.options import join_repeated_values
+from antena.core.kernels import compile_notice
 
 # Each module holds a Typer `app`. A group's modules are merged under its name.
 _MODULES = {
@@ -90,7 +91,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console must not turn a degree sign into a crash
-    sys.exit(run(sys.argv[1:]))
+    with compile_notice():
+        sys.exit(run(sys.argv[1:]))
 
 
 def _new_group(summary: str) -> typer.Typer:

@@ -9,10 +9,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
+
+from antena.core.kernels import compiled
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
-kernel = njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
+kernel = compiled(error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 DIRECT, STRATOSPHERIC, THERMOSPHERIC = 0, 1, 2
 MESOSPHERE_KM = 70.0  # returns that turn above this are thermospheric

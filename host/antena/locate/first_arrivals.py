@@ -5,9 +5,9 @@ at a depth that is faster than all above it. Those rays are traced once for the 
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from antena.core.kernels import compiled
 from antena.locate.velocity import Layers
 
 _FAN_STEP = 0.02  # relative change of velocity between the diving rays of a gradient
@@ -55,7 +55,7 @@ def _fan(layers: Layers) -> np.ndarray:
     return np.array(rays)
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _arc_time_s(offset_km: float, thickness_km: float, upper_km_s: float, lower_km_s: float) -> float:
     """Rays in a gradient are circular; this form of their time holds for a uniform layer too."""
     straight_s = np.sqrt((offset_km**2 + thickness_km**2) / (upper_km_s * lower_km_s))
@@ -63,7 +63,7 @@ def _arc_time_s(offset_km: float, thickness_km: float, upper_km_s: float, lower_
     return straight_s * np.arcsinh(bend) / bend if bend > 1e-8 else straight_s
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _part(slab: np.ndarray, upper_km: float, lower_km: float) -> tuple[float, float, float]:
     """The thickness of a slab between two depths, and the velocities at that part's top and bottom."""
     top_km, bottom_km = max(slab[0], upper_km), min(slab[1], lower_km)
@@ -74,7 +74,7 @@ def _part(slab: np.ndarray, upper_km: float, lower_km: float) -> tuple[float, fl
     )
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _cross(slab: np.ndarray, upper_km: float, lower_km: float, slowness_s_km: float) -> tuple[float, float]:
     """The offset and time of a ray through part of a slab; infinite if it cannot pass."""
     thickness_km, v1, v2 = _part(slab, upper_km, lower_km)
@@ -89,7 +89,7 @@ def _cross(slab: np.ndarray, upper_km: float, lower_km: float, slowness_s_km: fl
     return offset_km, _arc_time_s(offset_km, thickness_km, v1, v2)
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _legs_from_bottoms(slabs: np.ndarray, fan: np.ndarray) -> np.ndarray:
     """``[slab, ray, (offset, time)]`` from the bottom of each slab down to where each ray levels out."""
     legs = np.zeros((len(slabs), len(fan), 2))
@@ -101,7 +101,7 @@ def _legs_from_bottoms(slabs: np.ndarray, fan: np.ndarray) -> np.ndarray:
     return legs
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _legs_from(slabs: np.ndarray, fan: np.ndarray, legs: np.ndarray, depths_km: np.ndarray) -> np.ndarray:
     """The same from any depths; infinite for the rays that level out above them."""
     result = np.empty((len(depths_km), len(fan), 2))
@@ -118,7 +118,7 @@ def _legs_from(slabs: np.ndarray, fan: np.ndarray, legs: np.ndarray, depths_km: 
     return result
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _direct(
     slabs: np.ndarray, distance_km: float, upper_km: float, lower_km: float
 ) -> tuple[float, float, float]:
@@ -154,7 +154,7 @@ def _direct(
         done = not (step > 1e-5 * tangent and tangent < _GRAZING_TANGENT)
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _first_arrivals(
     slabs: np.ndarray,
     fan: np.ndarray,

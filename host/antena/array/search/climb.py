@@ -7,7 +7,8 @@ import numpy as np
 
 from antena.array.search.plan import PART_SAMPLES, Search
 from antena.array.search.scan import SILENCE
-from antena.array.simd import LANES, inlined, kernel, load, sqrt, store, total, zeros
+from antena.array.simd import LANES, load, sqrt, store, total, zeros
+from antena.core.kernels import inlined, kernel
 
 PHASES = PART_SAMPLES // LANES
 

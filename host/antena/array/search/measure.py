@@ -10,7 +10,8 @@ from antena.array.geometry import MIN_WIDTH_RATIO
 from antena.array.search.climb import vertical_slowness
 from antena.array.search.plan import Search
 from antena.array.search.scan import SILENCE
-from antena.array.simd import LANES, inlined, kernel, load, store, total, zeros
+from antena.array.simd import LANES, load, store, total, zeros
+from antena.core.kernels import inlined, kernel
 
 _TIMING_FLOOR = 0.002  # samples: the interpolation is no better, however clean the wave
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from antena.array.search.plan import PART_SAMPLES, SCAN_SAMPLES, Search
-from antena.array.simd import LANES, at_least, kernel, load, lowest_bit, maximum, sqrt, store, zeros
+from antena.array.simd import LANES, at_least, load, lowest_bit, maximum, sqrt, store, zeros
+from antena.core.kernels import kernel
 
 MAX_PEAKS = 10
 SILENCE = np.float32(1e-24)  # an energy, of traces scaled to a peak of 1, that keeps 0/0 away

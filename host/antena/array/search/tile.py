@@ -20,7 +20,8 @@ from antena.array.search.measure import (
 )
 from antena.array.search.plan import BandPlan, Search
 from antena.array.search.scan import MAX_PEAKS, ScanSpace, interleave, scan
-from antena.array.simd import LANES, aligned_zeros, inlined, kernel
+from antena.array.simd import LANES, aligned_zeros
+from antena.core.kernels import inlined, kernel
 
 # The rows of a tile's result. A window that could not be measured has 0 stations.
 FIELDS = (

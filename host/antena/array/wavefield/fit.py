@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from antena.array.search.climb import vertical_slowness
-from antena.array.simd import allocating_kernel, inlined
 from antena.array.wavefield.subspace import Spectra, Subspace, inner, power
+from antena.core.kernels import allocating_kernel, inlined
 
 # No real wave is more nearly plane than this share of its power. So a strong source's flaws do not
 # outweigh a weak source.

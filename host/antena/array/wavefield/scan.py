@@ -6,9 +6,10 @@ import numpy as np
 
 from antena.array.geometry import ArrayGeometry
 from antena.array.search.plan import hexagonal_grid
-from antena.array.simd import LANES, aligned_zeros, allocating_kernel, load, maximum, store, zeros
+from antena.array.simd import LANES, aligned_zeros, load, maximum, store, zeros
 from antena.array.wavefield.fit import Projection
 from antena.array.wavefield.subspace import Subspace, inner
+from antena.core.kernels import allocating_kernel
 
 _MAX_PEAKS = 4
 _LEAST_ROOM = 0.02  # of a steering vector, outside those of the fitted waves

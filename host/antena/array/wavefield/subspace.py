@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from antena.array.simd import allocating_kernel, inlined
+from antena.core.kernels import allocating_kernel, inlined
 
 _POWER_STEPS = 12  # over all rounds
 _LEAST_NOISE = 1e-3  # of an element's power: no two sensors are more alike

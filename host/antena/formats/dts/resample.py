@@ -2,8 +2,9 @@
 
 from functools import cache
 
-import numba
 import numpy as np
+
+from antena.core.kernels import compiled
 
 REACH = 16  # input samples on each side
 
@@ -31,7 +32,7 @@ def _weights() -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _interpolate(padded: np.ndarray, positions: np.ndarray, table: np.ndarray, result: np.ndarray) -> None:
     weights = np.empty(2 * REACH)
     for output in range(len(positions)):

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from antena.array.simd import allocating_kernel
 from antena.core.geodesy import azimuth_difference_deg
+from antena.core.kernels import allocating_kernel
 from antena.monitor.events.rules import EventRules
 from antena.monitor.events.track import Contrast, Track
 from antena.monitor.means import MeanSlowness

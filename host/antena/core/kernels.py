@@ -1,0 +1,103 @@
+"""The decorators of every Numba kernel, and the notice that kernels are being compiled.
+
+Numba is imported when a kernel is first used, so a module may hold kernels and still be quick to import.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+FAST_MATH = ("contract", "nsz")
+
+_NOTICE_VARIABLE = "ANTENA_COMPILE_NOTICE"
+_IMPORT = re.compile(rb"^from (antena[\w.]*) import", re.MULTILINE)
+_stamps: dict[str, bytes] = {}
+_starting = threading.Lock()
+
+
+class _Kernel:
+    """Stands in for Numba's dispatcher, in calls from Python and from other kernels."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func, self._options, self._dispatcher = function, options, None
+        self._stamp = _stamp(function.__module__)
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return (self._dispatcher or self._start())(*arguments, **named)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._start()._numba_type_
+
+    def _start(self) -> Any:
+        from antena.core.kernel_cache import Dispatcher
+
+        with _starting:
+            if self._dispatcher is None:
+                self._dispatcher = Dispatcher(self.py_func, self._options, self._stamp, _announce)
+        return self._dispatcher
+
+
+def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """A decorator like `numba.njit` with these options. The kernel frees Python's lock, and is cached."""
+    return lambda function: _Kernel(function, options)
+
+
+# Most kernels allocate nothing, so they do without reference counts, which cost more than their arithmetic.
+kernel = compiled(error_model="numpy", fastmath=set(FAST_MATH), _nrt=False)
+allocating_kernel = compiled(error_model="numpy", fastmath={*FAST_MATH, "reassoc"})
+inlined = compiled(error_model="numpy", fastmath=set(FAST_MATH), forceinline=True, _nrt=False)
+
+
+def _stamp(module: str) -> bytes:
+    """Changes with a module's source, and with that of the modules whose kernels and constants it imports."""
+    if module not in _stamps:
+        source = _source(module)
+        imported = [__name__, *(name.decode() for name in _IMPORT.findall(source))]
+        parts = [source, *(_stamps.get(name) or _source(name) for name in imported)]
+        _stamps[module] = hashlib.sha256(b"".join(parts)).digest()
+    return _stamps[module]
+
+
+def _source(module: str) -> bytes:
+    with suppress(OSError):
+        return Path(getattr(sys.modules.get(module), "__file__", None) or "").read_bytes()
+    return b""
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """In this block, the first of this process and its workers to compile a kernel says so."""
+    try:
+        handle, path = tempfile.mkstemp(prefix="antena-notice-")
+    except OSError:
+        yield
+        return
+    os.close(handle)
+    os.environ[_NOTICE_VARIABLE] = path
+    try:
+        yield
+    finally:
+        del os.environ[_NOTICE_VARIABLE]
+        with suppress(OSError):
+            os.remove(path)
+
+
+def _announce(is_kept: bool) -> None:
+    with suppress(KeyError, OSError):
+        os.remove(os.environ[_NOTICE_VARIABLE])  # only one process can
+        again = (
+            "This happens only the first time that they are used."
+            if is_kept
+            else "This happens every time, until NUMBA_CACHE_DIR names a folder that you can write to."
+        )
+        print(f"Compiling kernels for this processor. {again}", file=sys.stderr, flush=True)
