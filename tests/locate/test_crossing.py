@@ -3,12 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtri
+from scipy.stats import qmc
 
 from antena.array.slowness import measure_slowness
 from antena.core.errors import InputError
 from antena.core.geodesy import LocalFrame, distance_and_azimuth
 from antena.core.time import from_time_column, to_time_column
 from antena.locate import ArrayResults, locate_crossing, track_crossings
+from antena.locate.confidence import normal_deviates
 from antena.simulation.waves import band_noise, example_stations, to_stream
 from tools.trials.locations import FRAME, ORIGIN_NS, crossing_coverage, offset_km, true_bearings
 
@@ -126,3 +129,9 @@ def test_noise_makes_no_track():
         arrays.append(replace(results, slowness=table))
     with pytest.raises(InputError, match="no two arrays have coherent windows"):
         track_crossings(arrays)
+
+
+@pytest.mark.parametrize("dimensions", [2, 6, 7])
+def test_the_trial_errors_are_sobol_points(dimensions):
+    points = qmc.Sobol(dimensions, scramble=False).random(256)
+    assert np.array_equal(normal_deviates(dimensions), ndtri(points + 0.5 / 256))

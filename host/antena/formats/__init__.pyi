@@ -9,12 +9,12 @@ from .picks.velocity_models import (
     read_velocity_model as read_velocity_model,
 )
 from .results.array_results import (
-    read_bearings as read_bearings,
     read_epicentres as read_epicentres,
     read_phases as read_phases,
     read_slowness_results as read_slowness_results,
     write_epicentres as write_epicentres,
 )
+from .results.bearings import read_bearings as read_bearings
 from .results.catalogue import write_catalogue as write_catalogue
 from .results.corrections import read_corrections as read_corrections
 from .results.event_lists import (

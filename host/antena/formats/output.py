@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TABLE_SUFFIXES = (".csv", ".parquet")
+LOCATION_SUFFIXES = (*TABLE_SUFFIXES, ".xml")
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 PARTIAL_PREFIX = ".partial-"
 

@@ -15,6 +15,16 @@ OUTLIER_DEVIATIONS = 4.0
 # With fewer spare arrivals than this, the errors expected beforehand make up the number.
 _LEAST_FREEDOM = 4
 
+# The first dimensions of SciPy's Sobol sequence, because importing scipy.stats takes longer than a location.
+_SOBOL_DIRECTIONS = (
+    (128, 64, 32, 16, 8, 4, 2, 1),
+    (128, 192, 160, 240, 136, 204, 170, 255),
+    (128, 192, 96, 144, 232, 92, 142, 197),
+    (128, 192, 32, 80, 248, 116, 162, 147),
+    (128, 64, 32, 176, 248, 220, 122, 157),
+    (128, 64, 96, 48, 200, 36, 86, 251),
+)
+
 
 @lru_cache(maxsize=1024)
 def region_radius(dimensions: int, degrees_of_freedom: float = np.inf) -> float:
@@ -35,11 +45,17 @@ class Scatter:
 
 
 @lru_cache(maxsize=8)
-def normal_deviates(dimensions: int, count: int = 256) -> np.ndarray:
-    """Evenly spread, repeatable samples ``[sample, dimension]`` of standard normal errors."""
-    from scipy.stats import qmc
+def normal_deviates(dimensions: int) -> np.ndarray:
+    """256 evenly spread, repeatable samples ``[sample, dimension]`` of standard normal errors."""
+    if dimensions <= len(_SOBOL_DIRECTIONS):
+        steps = [(index & -index).bit_length() - 1 for index in range(1, 256)]
+        flips = np.array(_SOBOL_DIRECTIONS[:dimensions]).T[steps]
+        points = np.bitwise_xor.accumulate(np.pad(flips, ((1, 0), (0, 0)))) / 256
+    else:
+        from scipy.stats import qmc
 
-    deviates = special.ndtri(qmc.Sobol(dimensions, scramble=False).random(count) + 0.5 / count)
+        points = qmc.Sobol(dimensions, scramble=False).random(256)
+    deviates = special.ndtri(points + 0.5 / 256)
     deviates.flags.writeable = False
     return deviates
 

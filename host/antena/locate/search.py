@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import minimum_filter
 
 from antena.core.errors import InputError
 from antena.locate import confidence
@@ -92,6 +91,8 @@ def refine(
 
 def grid_minima(problem: Problem, count: int) -> np.ndarray:
     """The best nodes of the global grid, separate local minima first."""
+    from scipy.ndimage import minimum_filter
+
     mesh = np.stack(np.meshgrid(*(axis.grid() for axis in problem.axes), indexing="ij"), axis=-1)
     points = mesh.reshape(-1, len(problem.axes))
     batches = np.array_split(points, 1 + len(points) * len(problem.arrivals.times_s) // _VALUES_PER_BATCH)

@@ -136,14 +136,16 @@ def crossing(
 def _report(
     result: "Crossing", time_ns: int | None, output: Path | None, plot: Path | None, as_json: bool
 ) -> None:
-    from antena.formats.results.array_results import crossing_json, one_row, write_epicentres
-    from antena.locate.arrays.moving_source import crossing_columns
-
     if plot:
         plots.save_figure(plots.plot_crossing(result), plot)
     if output:
+        from antena.formats.results.array_results import one_row, write_epicentres
+        from antena.locate.arrays.moving_source import crossing_columns
+
         write_epicentres(output, one_row(crossing_columns(result), time_ns), "crossing")
     if as_json:
+        from antena.formats.results.bearings import crossing_json
+
         print_json(timed(time_ns) | crossing_json(result))
         return
     print(f"Epicentre  {shared.describe_epicentre(result.latitude, result.longitude, result.uncertainty)}")

@@ -85,7 +85,7 @@ def load_picks(
 
 
 def check_location_outputs(output: Path | None, plot: Path | None) -> None:
-    from antena.formats.results.locations import LOCATION_SUFFIXES
+    from antena.formats.output import LOCATION_SUFFIXES
 
     check_outputs(output, plot, suffixes=LOCATION_SUFFIXES)
 

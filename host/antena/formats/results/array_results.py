@@ -1,43 +1,37 @@
-"""What the array locators read (slowness results, phases, bearings) and write."""
+"""What the array locators read (slowness results, phases, epicentres) and write."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from antena.core.errors import InputError
 from antena.core.time import format_time, to_time_column
-from antena.formats.output import checked_suffix, json_rows, write_table
-from antena.formats.results.locations import LOCATION_SUFFIXES, origin_event, uncertainty_json, write_quakeml
-from antena.formats.stations.table import check_not_swapped
+from antena.formats.output import LOCATION_SUFFIXES, checked_suffix, json_rows, write_table
+from antena.formats.results.bearings import BACK_AZIMUTH, BACK_AZIMUTH_ERROR
+from antena.formats.results.locations import origin_event, uncertainty_json, write_quakeml
 from antena.formats.text.columns import LATITUDE, LONGITUDE, Column
 from antena.formats.text.encoding import FilePath
 from antena.formats.text.parquet import is_parquet, read_parquet
 from antena.formats.text.table import read_table
 from antena.locate.arrays.associate import ELLIPSE_COLUMNS, Epicentre, epicentre_of
-from antena.locate.arrays.crossing import Bearing, Crossing
-from antena.locate.arrays.near_field import NearFieldSource
 from antena.locate.arrays.ray import RaySource
 from antena.locate.arrays.ray_tables import source_columns
 from antena.locate.location import Uncertainty
 
+if TYPE_CHECKING:
+    from antena.locate.arrays.near_field import NearFieldSource
+
 MAX_RESULT_CSV_BYTES = 100_000_000
 MAX_RESULT_PARQUET_ROWS = 20_000_000
-MAX_BEARING_BYTES = 1_000_000
 
-_BACK_AZIMUTH = Column(
-    "back_azimuth_deg", synonyms=("bearing", "azimuth", "azimut"), minimum=-180, maximum=360
-)
-_BACK_AZIMUTH_ERROR = Column(
-    "back_azimuth_error_deg", required=False, synonyms=("baz_error", "error"), minimum=0
-)
 _MEASURED = (
     Column("time", "time"),
-    replace(_BACK_AZIMUTH, required=False),
-    _BACK_AZIMUTH_ERROR,
+    replace(BACK_AZIMUTH, required=False),
+    BACK_AZIMUTH_ERROR,
     Column("slowness_s_km", required=False, minimum=0),
 )
 _SLOWNESS_COLUMNS = (
@@ -51,13 +45,6 @@ _PHASE_COLUMNS = (
     Column("mode", "text", required=False),
     Column("phase", "text", required=False),
     Column("slowness_error_s_km", required=False, minimum=0),
-)
-_BEARING_COLUMNS = (
-    Column("station", "text", required=False, synonyms=("array", "antena")),
-    LATITUDE,
-    LONGITUDE,
-    _BACK_AZIMUTH,
-    _BACK_AZIMUTH_ERROR,
 )
 _LOCATION_COLUMNS = (
     *(Column(c.name, required=False, minimum=c.minimum, maximum=c.maximum) for c in (LATITUDE, LONGITUDE)),
@@ -96,31 +83,6 @@ def read_phases(path: FilePath) -> pd.DataFrame:
     ``order``, ``mode``, ``phase``, ``back_azimuth_error_deg`` and ``slowness_error_s_km``.
     """
     return _read_results(path, _PHASE_COLUMNS, ("event", "time", "back_azimuth_deg", "slowness_s_km"))
-
-
-def read_bearings(path: FilePath) -> list[Bearing]:
-    """Read the back azimuths of one event at several arrays.
-
-    Parameters
-    ----------
-    path
-        A table ``[array,]latitude,longitude,back_azimuth_deg[,back_azimuth_error_deg]``, a row for each
-        array. The error is a 95 % half-width, 5° by default.
-
-    Returns
-    -------
-    The bearings. Arrays without a name are numbered from 1.
-    """
-    rows = read_table(path, _BEARING_COLUMNS, max_bytes=MAX_BEARING_BYTES)
-    check_not_swapped(rows)
-    bearings: dict[str, Bearing] = {}
-    for number, row in enumerate(rows, start=1):
-        name = row.get("station", str(number))
-        if name in bearings:
-            raise row.error(f"array {name} has a bearing already: this table is for one event")
-        error_deg = row.get("back_azimuth_error_deg", Bearing.back_azimuth_error_deg)
-        bearings[name] = Bearing(name, row["latitude"], row["longitude"], row["back_azimuth_deg"], error_deg)
-    return list(bearings.values())
 
 
 def read_epicentres(path: FilePath) -> list[Epicentre]:
@@ -194,23 +156,7 @@ def ray_json(source: RaySource) -> dict[str, Any]:
     return source_columns(source) | region
 
 
-def crossing_json(crossing: Crossing) -> dict[str, Any]:
-    region = uncertainty_json(crossing.uncertainty)
-    return {
-        "latitude": crossing.latitude,
-        "longitude": crossing.longitude,
-        "uncertainty": {name: value for name, value in region.items() if name not in ("depth_km", "time_s")},
-        "bearings": [
-            {**vars(bearing), "residual_deg": residual_deg, "distance_km": distance_km}
-            for bearing, residual_deg, distance_km in zip(
-                crossing.bearings, crossing.residuals_deg, crossing.distances_km, strict=True
-            )
-        ],
-        "warnings": list(crossing.warnings),
-    }
-
-
-def near_field_columns(source: NearFieldSource) -> dict[str, Any]:
+def near_field_columns(source: "NearFieldSource") -> dict[str, Any]:
     """The time aside. An unresolved distance has no value and no upper end."""
     names = (
         "back_azimuth_deg",
@@ -233,7 +179,7 @@ def near_field_columns(source: NearFieldSource) -> dict[str, Any]:
     }
 
 
-def near_field_json(source: NearFieldSource) -> dict[str, Any]:
+def near_field_json(source: "NearFieldSource") -> dict[str, Any]:
     return {
         "time": format_time(source.time_ns, 3),
         **near_field_columns(source),

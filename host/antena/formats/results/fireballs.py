@@ -10,9 +10,9 @@ from antena.core.geodesy import LocalFrame
 from antena.core.time import format_time
 from antena.fireball.rays import MAX_SOURCE_HEIGHT_KM
 from antena.fireball.trajectory import Burst, Trajectory
-from antena.formats.output import TABLE_SUFFIXES, checked_suffix, write_table
+from antena.formats.output import LOCATION_SUFFIXES, TABLE_SUFFIXES, checked_suffix, write_table
 from antena.formats.results.geographic import MAP_SUFFIXES, Feature, write_features
-from antena.formats.results.locations import LOCATION_SUFFIXES, location_json, write_locations
+from antena.formats.results.locations import location_json, write_locations
 from antena.formats.stations.table import check_not_swapped
 from antena.formats.text.columns import LATITUDE, LONGITUDE, Column
 from antena.formats.text.encoding import FilePath

@@ -2,11 +2,10 @@
 
 import uuid
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
 
 import numpy as np
-import pandas as pd
 from obspy import UTCDateTime
 from obspy.core import event as quakeml
 from scipy import special
@@ -14,12 +13,13 @@ from scipy import special
 from antena.core.errors import warn
 from antena.core.geodesy import KM_PER_DEGREE, wrap_longitude
 from antena.core.time import format_time, to_time_column
-from antena.formats.output import TABLE_SUFFIXES, checked_suffix, whole_file, write_table
+from antena.formats.output import LOCATION_SUFFIXES, checked_suffix, whole_file, write_table
 from antena.formats.text.encoding import FilePath
 from antena.locate.confidence import CONFIDENCE, region_radius
 from antena.locate.location import Location, Residual, Uncertainty, ellipse_columns
 
-LOCATION_SUFFIXES = (*TABLE_SUFFIXES, ".xml")
+if TYPE_CHECKING:
+    import pandas as pd
 
 NO_CLOCK = "no clock: only the time from P to S is meant"  # a pick's comment
 
@@ -93,8 +93,10 @@ def residual_json(residual: Residual) -> dict[str, Any]:
     return {"station": residual.station, **values}
 
 
-def location_table(locations: Sequence[Location]) -> pd.DataFrame:
+def location_table(locations: Sequence[Location]) -> "pd.DataFrame":
     """A row per location. The errors are 95 % half-widths."""
+    import pandas as pd
+
     rows = [
         {
             "event": location.event,
