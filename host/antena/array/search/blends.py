@@ -2,6 +2,7 @@
 
 import math
 from itertools import combinations, pairwise
+from statistics import median
 
 import numpy as np
 from scipy.fft import prev_fast_len
@@ -63,44 +64,55 @@ class BlendMarker:
             # Where the data end inside it, the stretch slides into them.
             slide = max(min(low, held[1] - self._length), min(held[0], traces.shape[1] - self._length)) - low
             low += slide
-            samples = np.full((len(traces), self._length), np.nan, np.float32)
-            for row, stretches in enumerate(filled):
-                for begin, end in stretches:
-                    begin, end = max(begin, low), min(end, low + self._length)
-                    samples[row, begin - low : max(end - low, 0)] = traces[row, begin : max(end, begin)]
+            samples = _stretch(traces, filled, low, low + self._length)
             if self._array.edits:
                 times_ns = start_ns + first * self._plan.step_ns
                 times_ns += ((slide + np.arange(self._length)) * (NS_PER_S / self._plan.rate_hz)).astype(
                     np.int64
                 )
                 polarities = self._array.polarities(times_ns)
-                samples *= np.where(polarities == 0, np.float32(np.nan), polarities)
-            loudness, waves = self._sources(samples)
+                samples = samples * np.where(polarities == 0, np.float32(np.nan), polarities)
+            levels, waves = self._sources(samples)
             is_coherent = sum(wave.share for wave in waves) > _LEAST_TOTAL_SHARE
             if is_coherent and (len(waves) > 1 or {BLENDED, TOO_FEW} & {*waves[0].doubts}):
                 at = (np.arange(last - first) * search.step - slide).astype(int).clip(0, self._length - 1)
-                _widen({name: row[first:last] for name, row in fields.items()}, loudness[at], waves)
+                _widen(
+                    {name: row[first:last] for name, row in fields.items()}, self._between(levels, at), waves
+                )
 
     def _sources(self, samples: np.ndarray) -> tuple[np.ndarray, list[Wave]]:
-        """Each sample's level over the typical one, and the waves once loud events are turned down."""
+        """The level of each window's length over the typical one; the waves, with loud events turned down."""
         length = self._plan.search.window
-        squares = (
-            np.nansum(samples * samples, axis=0)
-            if np.isnan(samples.sum())
-            else np.einsum("ij,ij->j", samples, samples)
-        )
-        levels = np.sqrt(np.add.reduceat(squares, np.arange(0, len(squares), length)) / length)
-        if not levels.any():
+        squares = np.einsum("ij,ij->j", samples, samples)
+        if np.isnan(squares.sum()):
+            squares = np.nansum(samples * samples, axis=0)
+        levels = np.sqrt(np.add.reduceat(squares, np.arange(0, len(squares), length)))
+        if not (heard := levels[levels > 0].tolist()):
             return levels, []
-        typical = np.median(levels[levels > 0])
-        ratios = np.interp(np.arange(len(squares)) / length - 0.5, np.arange(len(levels)), levels / typical)
+        ratios = levels / median(heard)
         if ratios.max() > _USUAL:  # so that only what lasts is counted
-            samples = samples * (1 / np.maximum(ratios / _USUAL, 1) ** 2).astype(np.float32)
+            excess = np.maximum(self._between(ratios, np.arange(len(squares))) / _USUAL, 1)
+            samples = samples * (1 / excess**2).astype(np.float32)
         plan = self._sub_band
         if not (window := transform(samples, plan.geometry, plan.surface_velocity_km_s, least=0.25)):
             return ratios, []
         spectra = window.spectra(plan)
         return ratios, separate(plan, spectra, window.layout, window.live)
+
+    def _between(self, levels: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        return np.interp(samples / self._plan.search.window - 0.5, np.arange(len(levels)), levels)
+
+
+def _stretch(traces: np.ndarray, filled: list[list[tuple[int, int]]], low: int, high: int) -> np.ndarray:
+    """The samples from ``low`` up to ``high``, with NaN where a trace has none. It may be a view."""
+    if all(any(begin <= low and high <= end for begin, end in stretches) for stretches in filled):
+        return traces[:, low:high]
+    samples = np.full((len(traces), high - low), np.nan, np.float32)
+    for row, stretches in enumerate(filled):
+        for begin, end in stretches:
+            begin, end = max(begin, low), min(end, high)
+            samples[row, begin - low : max(end - low, 0)] = traces[row, begin : max(end, begin)]
+    return samples
 
 
 def _widen(fields: dict[str, np.ndarray], loudness: np.ndarray, waves: list[Wave]) -> None:

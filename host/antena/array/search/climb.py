@@ -5,40 +5,60 @@ from typing import NamedTuple
 
 import numpy as np
 
+from antena.array.search.peaks import EAST, HEIGHT, NORTH
 from antena.array.search.plan import PART_SAMPLES, Search
-from antena.array.search.scan import SILENCE
-from antena.array.simd import LANES, load, sqrt, store, total, zeros
+from antena.array.simd import LANES, load, total, zeros
 from antena.core.kernels import inlined, kernel
 
 PHASES = PART_SAMPLES // LANES
+RIVAL_FLOOR = 0.8  # a peak under this share of the highest is no rival, however short the window
 
 _MAX_STEPS = 12
 _TOP_GAIN = 0.002  # a step that promises less is taken unchecked, as the last
+_SCAN_SHORTFALL = 0.84  # the least share of its true height that a peak shows in the scan
+_COHERENT = 0.58  # just under any correlation by which windows are kept
 
 
 class ClimbSpace(NamedTuple):
     """Working memory: a tile's traces thinned to every third sample, in each of the three phases."""
 
     samples: np.ndarray  # [element, phase, sample]
-    scales: np.ndarray  # the same shape: 1 / norm of the thinned window that starts there
     addresses: np.ndarray  # for a sample of the full trace, its place within an element's phases
 
 
+def climb_space(elements: int, length: int) -> ClimbSpace:
+    shape = (elements, PHASES, length // PHASES + 1)
+    sample, phase = np.divmod(np.arange(length, dtype=np.uint32) + PHASES // 2, PHASES)
+    return ClimbSpace(np.zeros(shape, np.float32), phase * shape[2] + sample)
+
+
 @kernel
-def thin(search: Search, traces: np.ndarray, space: ClimbSpace) -> None:
-    """Fill the thinned samples and their scales from a tile's traces."""
-    length = space.samples.shape[2]
-    for element in range(len(traces)):
-        for phase in range(PHASES):
-            source, thinned = traces[element, phase:], space.samples[element, phase]
-            for n in range(np.uint64(len(source) // PHASES)):
-                thinned[n] = source[np.uint64(n * PHASES)]
-            for start in range(0, length - search.window // PHASES - LANES, LANES):
-                energy = zeros() + SILENCE
-                for n in range(search.window // PHASES):
-                    sample = load(thinned, start + n)
-                    energy += sample * sample
-                store(space.scales[element, phase], start, 1.0 / sqrt(energy))
+def climb_peaks(
+    search: Search,
+    space: ClimbSpace,
+    scales: np.ndarray,
+    polarities: np.ndarray,
+    counts: np.ndarray,
+    peaks: np.ndarray,
+) -> None:
+    """Move each window's peaks that could be the highest to their tops, and put the highest first.
+
+    Their heights become correlations.
+    """
+    for window in range(len(counts)):
+        start, own, best, top, used = search.margin + window * search.step, peaks[window], 0, 0.0, 0.0
+        for polarity in polarities[window]:
+            used += polarity != 0
+        for rank in range(counts[window]):
+            own[rank, HEIGHT] /= used * used
+            # Beside a coherent wave a rival matters, and only at its top does it prove to be a separate peak.
+            bar = top * RIVAL_FLOOR if top > _COHERENT else top
+            if own[rank, HEIGHT] > _SCAN_SHORTFALL * bar:
+                height = _climb(search, space, scales, polarities[window], start, own[rank], used * used, bar)
+                if height > top:
+                    best, top = rank, height
+        for field in range(3):
+            own[0, field], own[best, field] = own[best, field], own[0, field]
 
 
 @inlined
@@ -54,11 +74,17 @@ def vertical_slowness(search: Search, east: float, north: float) -> tuple[float,
 
 @inlined
 def _beam_power(
-    search: Search, space: ClimbSpace, polarities: np.ndarray, start: float, east: float, north: float
+    search: Search,
+    space: ClimbSpace,
+    scales: np.ndarray,
+    polarities: np.ndarray,
+    start: float,
+    east: float,
+    north: float,
 ) -> tuple[float, float, float, float, float, float]:
     """The energy of the sum of the unit windows; half its gradient; and half its Hessian (ee, en, nn)."""
     up, up_by_east, up_by_north = vertical_slowness(search, east, north)
-    table, scales = space.samples.shape[1] * space.samples.shape[2], space.scales.reshape(-1)
+    table = space.samples.shape[1] * space.samples.shape[2]
     power = by_e = by_n = by_ee = by_en = by_nn = zeros()
     for part in range(0, search.window // PHASES, LANES):
         beam = beam_e = beam_n = beam_ee = beam_en = beam_nn = zeros()
@@ -71,9 +97,9 @@ def _beam_power(
             b = row + space.addresses[np.uint64(nearest)]
             c = row + space.addresses[np.uint64(nearest + 1)]
             # A parabola through three windows, each already of unit norm, carries the norm's change with it.
-            before = load(space.samples, a + part) * scales[np.uint64(a)]
-            middle = load(space.samples, b + part) * scales[np.uint64(b)]
-            after = load(space.samples, c + part) * scales[np.uint64(c)]
+            before = load(space.samples, a + part) * scales[i, np.uint64(nearest - 1)]
+            middle = load(space.samples, b + part) * scales[i, np.uint64(nearest)]
+            after = load(space.samples, c + part) * scales[i, np.uint64(nearest + 1)]
             curvature = (before + after - middle - middle) * polarities[i]
             slope_there = (after - before) * (polarities[i] * np.float32(0.5))
             slope = slope_there + curvature * fraction
@@ -95,23 +121,24 @@ def _beam_power(
     return total(power), total(by_e), total(by_n), total(by_ee), total(by_en), total(by_nn)
 
 
-@kernel
-def climb(
+@inlined
+def _climb(
     search: Search,
     space: ClimbSpace,
+    scales: np.ndarray,
     polarities: np.ndarray,
     start: float,
-    node: int,
+    peak: np.ndarray,
     full_power: float,
     give_up_below: float,
-) -> tuple[float, float, float]:
-    """The correlation and slowness vector at the top. A peak under ``give_up_below`` is left early."""
+) -> float:
+    """Move the peak to its top, and return the correlation there. One under ``give_up_below`` is left early."""
     limit, radius = search.max_slowness, search.spacing
-    east, north = search.node_vectors[node, 0], search.node_vectors[node, 1]
+    east, north = np.float64(peak[EAST]), np.float64(peak[NORTH])
     reached, step_e, step_n = -1.0, 0.0, 0.0
     for _ in range(_MAX_STEPS):
         power, by_e, by_n, by_ee, by_en, by_nn = _beam_power(
-            search, space, polarities, start, east + step_e, north + step_n
+            search, space, scales, polarities, start, east + step_e, north + step_n
         )
         if power < reached:
             step_e, step_n, radius = step_e / 3, step_n / 3, radius / 2
@@ -131,5 +158,7 @@ def climb(
         gain = by_e * step_e + by_n * step_n
         is_too_low = power + 3 * abs(gain) < give_up_below * full_power
         if not abs(gain) > _TOP_GAIN * (full_power - power) or is_too_low:
-            return (power + gain) / full_power, east + step_e, north + step_n
-    return reached / full_power, east, north
+            reached, east, north = power + gain, east + step_e, north + step_n
+            break
+    peak[HEIGHT], peak[EAST], peak[NORTH] = reached / full_power, east, north
+    return reached / full_power

@@ -11,7 +11,7 @@ from antena.array.search.climb import vertical_slowness
 from antena.array.search.plan import Search
 from antena.array.search.scan import SILENCE
 from antena.array.simd import LANES, load, store, total, zeros
-from antena.core.kernels import inlined, kernel
+from antena.core.kernels import inlined
 
 _TIMING_FLOOR = 0.002  # samples: the interpolation is no better, however clean the wave
 
@@ -54,7 +54,7 @@ def noise_freedom(search: Search, used: int) -> float:
     return max((used - 1) * (search.freedom - 1) - 2, 1.0)
 
 
-@kernel
+@inlined
 def spans_a_plane(search: Search, polarities: np.ndarray) -> bool:
     """Whether the elements in use are at least three, and off one line."""
     count = sum_x = sum_y = s_xx = s_xy = s_yy = 0.0
@@ -102,7 +102,7 @@ def _align(
         space.scales[i] = polarities[i] / np.sqrt(total(energy) + SILENCE)
 
 
-@kernel
+@inlined
 def measure(
     search: Search,
     traces: np.ndarray,
@@ -162,7 +162,10 @@ def measure(
     step_e, step_n = (s_yy * s_xt - s_xy * s_yt) * inverse, (s_xx * s_yt - s_xy * s_xt) * inverse
     residual = max(s_tt - step_e * s_xt - step_n * s_yt, 0.0)
     limit = search.max_slowness
-    if max(abs(east), abs(north)) < limit and step_e * step_e + step_n * step_n < search.spacing**2 / 4:
+    if (
+        max(abs(east), abs(north)) < limit * (1 - 1e-6)
+        and step_e * step_e + step_n * step_n < search.spacing**2 / 4
+    ):
         east, north = min(max(east + step_e, -limit), limit), min(max(north + step_n, -limit), limit)
 
     if used > 4:

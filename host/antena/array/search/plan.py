@@ -19,10 +19,10 @@ DEFAULT_MAX_SLOWNESS_S_KM = 3.0
 # A window is resampled to a whole number of parts. The scan reads 12 samples of each, the climb 16,
 # and the final measure all of them.
 PART_SAMPLES = 48
-SCAN_SAMPLES = 12
 _CYCLES_PER_PART = 4.25  # of the top of the band, so that even the scan stays above Nyquist
 
 _SPACING_CYCLES = 0.15  # the rms phase change across the array from one node to the next
+_CHEAP_NODES_ACROSS, _FINEST = 24, 0.75
 _MAX_DEFAULT_NODES_ACROSS = 80
 _MIN_DEFAULT_SLOWNESS_S_KM = 0.15  # holds every teleseismic P and S
 MAX_NODES = 2_000_000
@@ -45,9 +45,6 @@ class Search(NamedTuple):
     reach: np.ndarray  # each element's longest delay
     margin: int  # the longest of those, and room to interpolate
     freedom: float  # independent samples in a window of noise
-    node_vectors: np.ndarray  # [node, east or north]
-    node_delays: np.ndarray  # [node, element], rounded, in units of the scan's tables
-    node_neighbours: np.ndarray  # [node, 6]; a node on the edge stands in for those it lacks
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +61,9 @@ class BandPlan:
     tile_windows: int
     rate_hz: float
     search: Search
+    node_vectors: np.ndarray  # [node, east or north]
+    node_delays: np.ndarray  # [node, element], in samples
+    node_neighbours: np.ndarray  # [node, 6]; a node on the edge stands in for those it lacks
 
     @property
     def lead_ns(self) -> int:
@@ -119,8 +119,12 @@ def plan_band(
             f"an array {geometry.aperture_km:.3g} km across is too large to search to "
             f"{max_slowness_s_km:g} s/km at {band}: lower the band or that range, or exclude distant stations"
         )
-    vectors, neighbours = hexagonal_grid(max_slowness_s_km, spacing)
-    delays = np.rint(geometry.delays_s(vectors[:, 0], vectors[:, 1], surface_velocity_km_s) * rate_hz)
+    # A small grid costs less than the climbs from it, and a finer one hides fewer peaks.
+    fineness = min(max(2 * max_slowness_s_km / spacing / _CHEAP_NODES_ACROSS, _FINEST), 1)
+    vectors, neighbours = hexagonal_grid(max_slowness_s_km, spacing * fineness)
+    delays = (geometry.delays_s(vectors[:, 0], vectors[:, 1], surface_velocity_km_s) * rate_hz).astype(
+        np.float32
+    )
     surface_slowness = 1 / surface_velocity_km_s if surface_velocity_km_s else 0.0
     east, north, up = (km * rate_hz for km in (geometry.east_km, geometry.north_km, geometry.up_km))
     reach = (abs(east) + abs(north)) * max_slowness_s_km + abs(up) * surface_slowness
@@ -136,11 +140,9 @@ def plan_band(
         reach,
         math.ceil(reach.max()) + 4,
         window_freedom(band, window_s),
-        vectors,
-        (delays * LANES).astype(np.int32),
-        neighbours,
     )
-    return BandPlan(band, window_s, step_ns, LANES * max(int(tile_windows // LANES), 1), rate_hz, search)
+    tile_windows = LANES * max(int(tile_windows // LANES), 1)
+    return BandPlan(band, window_s, step_ns, tile_windows, rate_hz, search, vectors, delays, neighbours)
 
 
 def _nearest_round(value: float) -> float:

@@ -1,125 +1,205 @@
 """The coarse search: the correlation at every node of the grid, for sixteen windows at a time.
 
-A tile's windows are dealt into sixteen runs, one for each lane. With the traces interleaved by lane, one
-aligned load fetches the same sample of sixteen windows, whatever the delay.
+Every window that an element could give is scaled to unit norm and rounded to bytes, so a beam is a few
+additions. Windows that start a step apart lie side by side: one load fetches four samples of sixteen
+successive windows, whatever the delay.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from antena.array.search.plan import PART_SAMPLES, SCAN_SAMPLES, Search
-from antena.array.simd import LANES, at_least, load, lowest_bit, maximum, sqrt, store, zeros
-from antena.core.kernels import kernel
+from antena.array.search.peaks import PeakSpace, list_peaks
+from antena.array.search.plan import PART_SAMPLES, BandPlan, Search
+from antena.array.simd import (
+    LANES,
+    aligned_zeros,
+    load,
+    pack,
+    packed_zeros,
+    sqrt,
+    store,
+    sum_of_squares,
+    zeros,
+)
+from antena.core.kernels import inlined, kernel
 
-MAX_PEAKS = 10
 SILENCE = np.float32(1e-24)  # an energy, of traces scaled to a peak of 1, that keeps 0/0 away
+STRIDE = 4  # the scan reads every fourth sample
 
-_PEAK_RATIO = np.float32(0.72)  # the grid and its thin sampling can hide this much of a peak
-_STRIDE = PART_SAMPLES // SCAN_SAMPLES * LANES
+_QUADS = PART_SAMPLES // STRIDE // 4
+_LONGEST_RUN = 8 * LANES
+_BYTE = 127
+_MOST_IN_A_GROUP = 9  # which leaves each element 14 levels for its unit norm
 
 
 class ScanSpace(NamedTuple):
-    """Working memory. The tables are [element, sample, lane], flattened."""
+    """The layout of the table of windows, and working memory.
 
-    samples: np.ndarray
-    scales: np.ndarray  # 1 / norm of the window that starts at each sample
-    polarities: np.ndarray  # [element, lane], for the windows in hand
-    weights: np.ndarray  # scales times polarities, around the windows in hand
+    A window that starts ``column`` steps and ``phase`` samples into the run is at
+    [element, phase, quad, column]. A quad is four samples of one part of the window.
+    """
+
+    table: np.ndarray
+    places: np.ndarray  # [node, element]: where the run's first window is in the flat table
+    columns: np.ndarray  # [element, first or last]: those that any node needs for the first window
+    run: int  # the most windows that the table holds
+    group: int  # how many elements are added in bytes
+    shift: int  # the groups' sums are divided by 2**shift, so that their total fits in 16 bits
+    quads: np.ndarray  # [quad, start]: one element's windows, in order of time
+    starts: np.ndarray  # [column]: its first sample
     power: np.ndarray  # [node, lane]
-    high_nodes: np.ndarray
-    peak_counts: np.ndarray  # [lane]
-    peak_nodes: np.ndarray  # [lane, rank], highest first
-    peak_powers: np.ndarray
+
+
+def scan_space(plan: BandPlan) -> ScanSpace:
+    search = plan.search
+    elements = len(search.east)
+    # A long window spreads its unit norm over more samples, so it needs more levels.
+    levels = _BYTE / _MOST_IN_A_GROUP * math.sqrt(max(search.window / PART_SAMPLES / 2, 1))
+    most = max(int(_BYTE / levels + 1e-9), min(elements // 64 + 1, _MOST_IN_A_GROUP))
+    groups = math.ceil(elements / most)
+    column, phase = np.divmod(plan.node_delays + search.margin, search.step)
+    column, phase = column.astype(np.int64), np.rint(phase).astype(np.int64)
+    is_whole_step = phase >= search.step - 1e-3
+    column, phase = column + is_whole_step, np.where(is_whole_step, 0, phase)
+    # The table holds one part of each window, so a long window must be finished before the next are begun.
+    run = _LONGEST_RUN if search.window == PART_SAMPLES else LANES
+    shape = (elements, phase.max() + 1, _QUADS, column.max() + run)
+    starts = math.ceil(shape[3] * search.step) + shape[1] + LANES
+    return ScanSpace(
+        aligned_zeros(math.prod(shape), np.int32).reshape(shape),
+        np.ravel_multi_index((np.arange(elements), phase, 0, column), shape).astype(np.uint32),
+        np.column_stack([column.min(axis=0), column.max(axis=0)]),
+        run,
+        math.ceil(elements / groups),
+        math.ceil(math.log2(groups)),
+        np.zeros((_QUADS, starts), np.int32),
+        np.zeros(shape[3], np.uint32),
+        aligned_zeros(len(column) * LANES),
+    )
 
 
 @kernel
-def interleave(search: Search, traces: np.ndarray, run_windows: int, space: ScanSpace) -> None:
-    """Fill the tables of samples and scales from a tile's traces."""
-    elements = len(traces)
-    length = len(space.samples) // (elements * LANES)
-    for element in range(elements):
-        table = space.samples[element * length * LANES : (element + 1) * length * LANES]
-        for lane in range(LANES):
-            run = traces[element, round(lane * run_windows * search.step) :]
-            for n in range(np.uint64(min(length, len(run)))):
-                table[np.uint64(n * LANES + lane)] = run[n]
-        for n in range(length - search.window):
-            energy = zeros() + SILENCE
-            for at in range(n * LANES + _STRIDE // 2, (n + search.window) * LANES, _STRIDE):
-                sample = load(table, at)
-                energy += sample * sample
-            store(space.scales, (element * length + n) * LANES, 1.0 / sqrt(energy))
+def window_scales(traces: np.ndarray, window: int, stride: int, low: int, high: int, out: np.ndarray) -> None:
+    """1 / norm of the thinned window that starts at each sample from ``low`` to ``high``, and a few more."""
+    for row in range(0, traces.size, traces.shape[1]):
+        for start in range(row + low, row + high, LANES):
+            even = odd = zeros() + SILENCE
+            for at in range(start + stride // 2, start + window, 2 * stride):
+                first, second = load(traces, at), load(traces, at + stride)
+                even, odd = even + first * first, odd + second * second
+            store(out, start, 1.0 / sqrt(even + odd))
 
 
 @kernel
-def scan(search: Search, start: int, space: ScanSpace) -> None:
-    """List each lane's highest separate peaks, for the windows that begin ``start`` samples into the runs."""
-    elements, nodes = len(search.east), len(search.node_delays)
-    table = len(space.samples) // elements
-    reach, centre = 2 * search.margin * LANES, search.margin * LANES
-    for element in range(elements):
-        polarity = load(space.polarities, element * LANES)
-        for at in range(0, reach, LANES):
-            scale = load(space.scales, element * table + start * LANES + at)
-            store(space.weights, element * reach + at, polarity * scale)
-    highest = zeros() + SILENCE
-    for node in range(nodes):
-        power = zeros()
-        for part in range(0, search.window, PART_SAMPLES):
-            # The beam's twelve samples stay in registers while the elements are added in.
-            b0 = b1 = b2 = b3 = b4 = b5 = b6 = b7 = b8 = b9 = b10 = b11 = zeros()
-            for element in range(elements):
-                shift = centre + search.node_delays[np.uint64(node), np.uint64(element)]
-                weight = load(space.weights, element * reach + shift)
-                at = element * table + (start + part) * LANES + shift + _STRIDE // 2
-                b0 += weight * load(space.samples, at)
-                b1 += weight * load(space.samples, at + _STRIDE)
-                b2 += weight * load(space.samples, at + 2 * _STRIDE)
-                b3 += weight * load(space.samples, at + 3 * _STRIDE)
-                b4 += weight * load(space.samples, at + 4 * _STRIDE)
-                b5 += weight * load(space.samples, at + 5 * _STRIDE)
-                b6 += weight * load(space.samples, at + 6 * _STRIDE)
-                b7 += weight * load(space.samples, at + 7 * _STRIDE)
-                b8 += weight * load(space.samples, at + 8 * _STRIDE)
-                b9 += weight * load(space.samples, at + 9 * _STRIDE)
-                b10 += weight * load(space.samples, at + 10 * _STRIDE)
-                b11 += weight * load(space.samples, at + 11 * _STRIDE)
-            power += (b0 * b0 + b1 * b1 + b2 * b2 + b3 * b3) + (b4 * b4 + b5 * b5 + b6 * b6 + b7 * b7)
-            power += b8 * b8 + b9 * b9 + b10 * b10 + b11 * b11
-        store(space.power, node * LANES, power)
-        highest = maximum(highest, power)
-    store(space.power, nodes * LANES, highest * _PEAK_RATIO)
-    _list_peaks(search, space)
+def scan(
+    search: Search,
+    space: ScanSpace,
+    grid: PeakSpace,
+    traces: np.ndarray,
+    scales: np.ndarray,
+    polarities: np.ndarray,
+    counts: np.ndarray,
+    peaks: np.ndarray,
+) -> None:
+    """List the peaks of each window that has elements, as `list_peaks` does. Their height is an energy."""
+    first = 0
+    while first < len(polarities):
+        # A run of windows with the same polarities shares one table.
+        count, is_wanted = min(space.run, len(polarities) - first), False
+        for element in range(len(traces)):
+            is_wanted |= polarities[first, element] != 0
+            for later in range(1, count):
+                if polarities[first + later, element] != polarities[first, element]:
+                    count = later
+                    break
+        for part in range(0, search.window * is_wanted, PART_SAMPLES):
+            _fill_table(search.step, space, traces, scales, polarities[first], first, count, part)
+            for column in range(0, count, LANES):
+                _add_beams(space, column, part > 0)
+                if part + PART_SAMPLES == search.window:
+                    list_peaks(
+                        grid, space.power, counts[first + column : first + count], peaks[first + column :]
+                    )
+        first += count
 
 
-@kernel
-def _list_peaks(search: Search, space: ScanSpace) -> None:
-    nodes = len(search.node_delays)
-    threshold = load(space.power, nodes * LANES)
-    # Two sieves without branches, because which nodes pass cannot be predicted.
-    high = 0
-    for node in range(nodes):
-        space.high_nodes[np.uint64(high)] = node
-        high += at_least(load(space.power, node * LANES), threshold) != 0
-    peaks = 0
-    for index in range(high):
-        node, bar = space.high_nodes[np.uint64(index)], threshold
-        for side in range(6):
-            bar = maximum(bar, load(space.power, search.node_neighbours[np.uint64(node), side] * LANES))
-        lanes = at_least(load(space.power, node * LANES), bar)
-        space.high_nodes[np.uint64(peaks)] = node << LANES | lanes
-        peaks += lanes != 0
-    space.peak_counts[:] = 0
-    for index in range(peaks):
-        node, lanes = divmod(space.high_nodes[np.uint64(index)], 1 << LANES)
-        while lanes:
-            lane = lowest_bit(lanes)
-            lanes &= lanes - 1
-            power, rank = space.power[np.uint64(node * LANES + lane)], space.peak_counts[lane]
-            space.peak_counts[lane] = min(rank + 1, MAX_PEAKS)
-            while rank and space.peak_powers[lane, rank - 1] < power:
-                space.peak_powers[lane, rank] = space.peak_powers[lane, rank - 1]
-                space.peak_nodes[lane, rank] = space.peak_nodes[lane, rank - 1]
-                rank -= 1
-            space.peak_powers[lane, rank], space.peak_nodes[lane, rank] = power, node
+@inlined
+def _fill_table(
+    step: float,
+    space: ScanSpace,
+    traces: np.ndarray,
+    scales: np.ndarray,
+    polarities: np.ndarray,
+    first: int,
+    count: int,
+    part: int,
+) -> None:
+    _, phases, _, width = space.table.shape
+    table, origin = space.table.reshape(-1), int(first * step + 0.5)
+    for column in range(width):
+        space.starts[column] = int((first + column) * step + 0.5) - origin
+    for element in range(len(traces)):
+        low, high = space.columns[element, 0], space.columns[element, 1] + count
+        starts, row, done = space.starts[low:high], element * traces.shape[1] + origin, 0
+        levels = polarities[element] * np.float32(_BYTE // space.group)
+        for start in starts:
+            done = max(done, np.int64(start))
+            while done < start + phases:
+                scale, at = load(scales, row + done) * levels, row + done + part + STRIDE // 2
+                for quad in range(_QUADS):
+                    a, b = load(traces, at) * scale, load(traces, at + STRIDE) * scale
+                    c, d = load(traces, at + 2 * STRIDE) * scale, load(traces, at + 3 * STRIDE) * scale
+                    store(space.quads, quad * space.quads.shape[1] + done, pack(a, b, c, d))
+                    at += 4 * STRIDE
+                done += LANES
+        for phase in range(phases):
+            for quad in range(_QUADS):
+                source, out = (
+                    space.quads[quad, phase:],
+                    table[((element * phases + phase) * _QUADS + quad) * width + low :],
+                )
+                for n in range(len(starts)):
+                    out[n] = source[starts[n]]
+
+
+@inlined
+def _add_beams(space: ScanSpace, column: int, is_later_part: bool) -> None:
+    """Each node's energy in the sixteen windows from ``column``."""
+    table, width, group, shift = (
+        space.table.reshape(-1)[column:],
+        space.table.shape[3],
+        space.group,
+        space.shift,
+    )
+    unit = np.float32((1 << shift) / (256 * (_BYTE // group))) ** 2
+    for node in range(len(space.places)):
+        places = space.places[node]
+        a, b, c = _add_windows(table, width, places[:group])
+        # Each half holds two samples. The low byte is too small to matter to the high one.
+        a_low, b_low, c_low = a << 8, b << 8, c << 8
+        if shift:
+            a, b, c = a >> shift, b >> shift, c >> shift
+            a_low, b_low, c_low = a_low >> shift, b_low >> shift, c_low >> shift
+            begin = group
+            while begin < len(places):
+                d, e, f = _add_windows(table, width, places[begin : begin + group])
+                a, a_low = a + (d >> shift), a_low + (d << 8 >> shift)
+                b, b_low = b + (e >> shift), b_low + (e << 8 >> shift)
+                c, c_low = c + (f >> shift), c_low + (f << 8 >> shift)
+                begin += group
+        energy = (sum_of_squares(a, a_low) + sum_of_squares(b, b_low) + sum_of_squares(c, c_low)) * unit
+        store(
+            space.power, node * LANES, energy + load(space.power, node * LANES) if is_later_part else energy
+        )
+
+
+@inlined
+def _add_windows(table: np.ndarray, width: int, places: np.ndarray) -> tuple:
+    a = b = c = packed_zeros()
+    for place in places:
+        a += load(table, place)
+        b += load(table, place + width)
+        c += load(table, place + 2 * width)
+    return a, b, c

@@ -9,7 +9,7 @@ from obspy import Trace
 from antena.array.elements import SeismicArray
 from antena.array.filters import band_pass_to_grid
 from antena.array.search.blends import BlendMarker
-from antena.array.search.climb import PHASES, ClimbSpace, climb, thin
+from antena.array.search.climb import PHASES, RIVAL_FLOOR, climb_peaks, climb_space
 from antena.array.search.measure import (
     Estimate,
     MeasureSpace,
@@ -18,8 +18,9 @@ from antena.array.search.measure import (
     noise_freedom,
     spans_a_plane,
 )
+from antena.array.search.peaks import EAST, HEIGHT, MAX_PEAKS, NORTH, peak_space
 from antena.array.search.plan import BandPlan, Search
-from antena.array.search.scan import MAX_PEAKS, ScanSpace, interleave, scan
+from antena.array.search.scan import STRIDE, scan, scan_space, window_scales
 from antena.array.simd import LANES, aligned_zeros
 from antena.core.kernels import inlined, kernel
 
@@ -38,9 +39,7 @@ FIELDS = (
 _AZIMUTH, _AZIMUTH_ERROR, _SLOWNESS, _SLOWNESS_ERROR = range(4)  # their indices, for the kernels
 _CORRELATION, _AMPLITUDE, _STATIONS, _AMBIGUOUS, _AT_LIMIT = range(4, len(FIELDS))
 
-_SCAN_SHORTFALL = 0.76  # the least share of its true height that a peak shows in the scan
 _RIVAL_MARGIN = 0.02  # a peak this near the top is a rival however long the window
-_RIVAL_FLOOR = 0.8  # and one under this share of it is not, however short
 _RIVAL_LOG_ODDS = 3.0  # 1 in 20
 
 
@@ -50,25 +49,15 @@ class TileSearcher:
     def __init__(self, array: SeismicArray, plan: BandPlan) -> None:
         self._array, self._plan = array, plan
         search, elements = plan.search, len(array.ids)
-        self._traces = np.zeros((elements, plan.tile_samples), np.float32)
-        run = math.ceil(plan.tile_windows // LANES * search.step) + search.window + 2 * search.margin + 2
-        nodes = len(search.node_vectors)
-        self._scan = ScanSpace(
-            aligned_zeros(elements * run * LANES),
-            aligned_zeros(elements * run * LANES),
-            aligned_zeros(elements * LANES),
-            aligned_zeros(elements * 2 * search.margin * LANES),
-            aligned_zeros((nodes + 1) * LANES),
-            np.zeros(nodes + 1, np.int64),
-            np.zeros(LANES, np.int64),
-            np.zeros((LANES, MAX_PEAKS + 1), np.int64),
-            np.zeros((LANES, MAX_PEAKS + 1), np.float32),
+        # The kernels' vectors read a little beyond the samples that they need.
+        length = plan.tile_samples + math.ceil(search.step) + 3 * LANES
+        self._traces, self._scales = np.zeros((2, elements, length), np.float32)
+        self._scan, self._grid, self._climb = (
+            scan_space(plan),
+            peak_space(plan),
+            climb_space(elements, length),
         )
-        shape = (elements, PHASES, plan.tile_samples // PHASES + 3 * LANES)
-        sample, phase = np.divmod(np.arange(plan.tile_samples, dtype=np.int32), PHASES)
-        self._climb = ClimbSpace(
-            np.zeros(shape, np.float32), np.zeros(shape, np.float32), phase * shape[2] + sample
-        )
+        self._peaks = np.zeros((plan.tile_windows, MAX_PEAKS + 1, 3), np.float32)
         self._measure = MeasureSpace(
             aligned_zeros(elements * search.window),
             aligned_zeros(elements * search.window),
@@ -77,7 +66,6 @@ class TileSearcher:
             np.zeros(elements, np.float32),
             *confidence_factors(elements, search.freedom),
         )
-        self._peaks = np.zeros((MAX_PEAKS, 3))
         self._blends = BlendMarker(array, plan)
 
     def search(self, traces: Iterable[Trace], tile: int, first: int, last: int) -> np.ndarray:
@@ -85,7 +73,7 @@ class TileSearcher:
         plan, search = self._plan, self._plan.search
         start_ns = tile * plan.tile_windows * plan.step_ns
         self._traces[:] = 0
-        grid = (start_ns - plan.lead_ns, plan.rate_hz, self._traces)
+        grid = (start_ns - plan.lead_ns, plan.rate_hz, self._traces[:, : plan.tile_samples])
         # For a cycle or so from a gap, the filter's guess at the missing samples passes for a wave.
         filled = band_pass_to_grid(traces, self._array.ids, plan.band, *grid, guard_s=1 / plan.band.low_hz)
         # An element counts only where its data cover the window at every delay that it could be given.
@@ -103,14 +91,28 @@ class TileSearcher:
             peaks = np.maximum(self._traces.max(axis=1), -self._traces.min(axis=1)) + np.float32(1e-30)
             self._traces *= 1 / peaks[:, None]
             self._measure.gains[:] = peaks / peaks.max()
-            _search_tile(
-                search, self._traces, polarities, self._scan, self._climb, self._measure, self._peaks, result
-            )
+            self._find(polarities, result)
             result[_AMPLITUDE] *= peaks.max()
             self._blends.mark(
-                self._traces, filled, start_ns, range(first, last), dict(zip(FIELDS, result, strict=True))
+                grid[2], filled, start_ns, range(first, last), dict(zip(FIELDS, result, strict=True))
             )
         return result[:, first:last]
+
+    def _find(self, polarities: np.ndarray, result: np.ndarray) -> None:
+        search, traces, scales, peaks = self._plan.search, self._traces, self._scales, self._peaks
+        counts, wanted = np.zeros(len(polarities), np.int64), np.flatnonzero(polarities.any(axis=1))
+        low, high = (
+            math.floor(wanted[0] * search.step),
+            math.ceil(wanted[-1] * search.step) + 2 * search.margin,
+        )
+        window_scales(traces, search.window, STRIDE, low, high, scales)
+        scan(search, self._scan, self._grid, traces, scales, polarities, counts, peaks)
+        window_scales(traces, search.window, PHASES, low, high, scales)
+        for phase in range(PHASES):
+            thinned = traces[:, phase::PHASES]
+            self._climb.samples[:, phase, : thinned.shape[1]] = thinned
+        climb_peaks(search, self._climb, scales, polarities, counts, peaks)
+        _measure_peaks(search, self._measure, traces, polarities, counts, peaks, result)
 
     def _covered(self, stretches: list[tuple[int, int]], reach: float) -> np.ndarray:
         """1 for each window that one of these stretches holds, with ``reach`` samples on either side."""
@@ -124,77 +126,27 @@ class TileSearcher:
 
 
 @kernel
-def _search_tile(
+def _measure_peaks(
     search: Search,
+    space: MeasureSpace,
     traces: np.ndarray,
     polarities: np.ndarray,
-    scanning: ScanSpace,
-    climbing: ClimbSpace,
-    measuring: MeasureSpace,
+    counts: np.ndarray,
     peaks: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    run_windows, elements = len(polarities) // LANES, len(traces)
-    interleave(search, traces, run_windows, scanning)
-    thin(search, traces, climbing)
-    for column in range(run_windows):
-        wanted = False
-        for lane in range(LANES):
-            for element in range(elements):
-                polarity = polarities[lane * run_windows + column, element]
-                scanning.polarities[element * LANES + lane] = polarity
-                wanted |= polarity != 0
-        if wanted:
-            scan(search, round(column * search.step), scanning)
-            for lane in range(LANES):
-                window = lane * run_windows + column
-                if scanning.peak_counts[lane] and spans_a_plane(search, polarities[window]):
-                    _finish_window(
-                        search,
-                        traces,
-                        polarities[window],
-                        window,
-                        lane,
-                        scanning,
-                        climbing,
-                        measuring,
-                        peaks,
-                        result,
-                    )
-
-
-@inlined
-def _finish_window(
-    search: Search,
-    traces: np.ndarray,
-    polarities: np.ndarray,
-    window: int,
-    lane: int,
-    scanning: ScanSpace,
-    climbing: ClimbSpace,
-    measuring: MeasureSpace,
-    peaks: np.ndarray,
-    result: np.ndarray,
-) -> None:
-    used = 0
-    for polarity in polarities:
-        used += polarity != 0
-    start, full_power = search.margin + window * search.step, float(used * used)
-    best, top, count = 0, 0.0, 0
-    while count < scanning.peak_counts[lane] and (
-        scanning.peak_powers[lane, count] > _SCAN_SHORTFALL * top * full_power
-    ):
-        node = scanning.peak_nodes[lane, count]
-        peak = climb(search, climbing, polarities, start + PHASES // 2, node, full_power, top)
-        peaks[count, 0], peaks[count, 1], peaks[count, 2] = peak
-        if peak[0] > top:
-            best, top = count, peak[0]
-        count += 1
-    estimate = measure(search, traces, polarities, used, start, peaks[best, 1], peaks[best, 2], measuring)
-    # A rival is a separate peak that the noise could well have pushed below the winner.
-    likely = 1 - (1 - top) * math.exp(2 * _RIVAL_LOG_ODDS / noise_freedom(search, used))
-    rival_height = max(min(likely, top - _RIVAL_MARGIN), _RIVAL_FLOOR * top)
-    _report(search, estimate, peaks[:count], rival_height, used, result[:, window])
+    for window in range(len(counts)):
+        if counts[window] and spans_a_plane(search, polarities[window]):
+            own, used = peaks[window, : counts[window]], 0
+            for polarity in polarities[window]:
+                used += polarity != 0
+            start, top = search.margin + window * search.step, own[0, HEIGHT]
+            east, north = np.float64(own[0, EAST]), np.float64(own[0, NORTH])
+            estimate = measure(search, traces, polarities[window], used, start, east, north, space)
+            # A rival is a separate peak that the noise could well have pushed below the winner.
+            likely = 1 - (1 - top) * math.exp(2 * _RIVAL_LOG_ODDS / noise_freedom(search, used))
+            rival_height = max(min(likely, top - _RIVAL_MARGIN), RIVAL_FLOOR * top)
+            _report(search, estimate, own, rival_height, used, result[:, window])
 
 
 @inlined
@@ -228,4 +180,4 @@ def _report(
     out[_AMPLITUDE] = estimate.amplitude
     out[_STATIONS] = used
     out[_AMBIGUOUS] = ambiguous
-    out[_AT_LIMIT] = max(abs(east), abs(north)) >= search.max_slowness * (1 - 1e-9)
+    out[_AT_LIMIT] = max(abs(east), abs(north)) >= search.max_slowness * (1 - 1e-6)
