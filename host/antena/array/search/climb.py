@@ -132,7 +132,7 @@ def _climb(
     full_power: float,
     give_up_below: float,
 ) -> float:
-    """Move the peak to its top, and return the correlation there. One under ``give_up_below`` is left early."""
+    """Move the peak to its top, and give the correlation there. One under ``give_up_below`` stops early."""
     limit, radius = search.max_slowness, search.spacing
     east, north = np.float64(peak[EAST]), np.float64(peak[NORTH])
     reached, step_e, step_n = -1.0, 0.0, 0.0

@@ -52,11 +52,8 @@ class TileSearcher:
         # The kernels' vectors read a little beyond the samples that they need.
         length = plan.tile_samples + math.ceil(search.step) + 3 * LANES
         self._traces, self._scales = np.zeros((2, elements, length), np.float32)
-        self._scan, self._grid, self._climb = (
-            scan_space(plan),
-            peak_space(plan),
-            climb_space(elements, length),
-        )
+        self._scan, self._grid = scan_space(plan), peak_space(plan)
+        self._climb = climb_space(elements, length)
         self._peaks = np.zeros((plan.tile_windows, MAX_PEAKS + 1, 3), np.float32)
         self._measure = MeasureSpace(
             aligned_zeros(elements * search.window),
@@ -99,12 +96,11 @@ class TileSearcher:
         return result[:, first:last]
 
     def _find(self, polarities: np.ndarray, result: np.ndarray) -> None:
+        """Scan, climb and measure the windows that have a polarity [window, element] other than 0."""
         search, traces, scales, peaks = self._plan.search, self._traces, self._scales, self._peaks
         counts, wanted = np.zeros(len(polarities), np.int64), np.flatnonzero(polarities.any(axis=1))
-        low, high = (
-            math.floor(wanted[0] * search.step),
-            math.ceil(wanted[-1] * search.step) + 2 * search.margin,
-        )
+        low = math.floor(wanted[0] * search.step)
+        high = math.ceil(wanted[-1] * search.step) + 2 * search.margin
         window_scales(traces, search.window, STRIDE, low, high, scales)
         scan(search, self._scan, self._grid, traces, scales, polarities, counts, peaks)
         window_scales(traces, search.window, PHASES, low, high, scales)
