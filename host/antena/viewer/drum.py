@@ -70,7 +70,7 @@ class DrumView:
             sizing_mode="stretch_both",
         )
         self._drawn: tuple = ()
-        self._spacing = 1.0
+        self._spacing, self._end_ns = 1.0, self._source.extent_ns[1]
 
     @property
     def span_ns(self) -> tuple[int, int]:
@@ -99,11 +99,18 @@ class DrumView:
             self.show(start_ns - 1, start_ns)
 
     def tick(self) -> None:
+        """A page that shows the newest samples turns with them."""
+        before_ns, self._end_ns = self._end_ns, self._source.extent_ns[1]
+        if before_ns < self._end_ns and self._drawn and before_ns <= self._drawn[0][0][1]:
+            self._time_ns = self._end_ns - 1
         self.refresh()
 
     def refresh(self) -> None:
         band = self._session.plan.band if self._filter.active else None
-        signal, before = (self.span_ns, band, self._channel.value, self._gain.value), self._drawn
+        signal, before = (
+            (self.span_ns, band, self._channel.value, self._gain.value, self._source.updates),
+            self._drawn,
+        )
         self._drawn = (signal, self._source.review.stamp)
         if before[:1] != (signal,):
             self._draw_lines(band)

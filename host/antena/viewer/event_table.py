@@ -94,7 +94,7 @@ class EventTable:
         choices = [model.value for model in (self._kind, self._review, self._words, self._order)]
         events = self._source.catalogue().events
         if self._drawn == (
-            state := (choices, self._falling.active, self._page, self._source.review.stamp, len(events))
+            state := (choices, self._falling.active, self._page, self._source.revision, len(events))
         ):
             return
         self._drawn, chosen = state, self._chosen_events(events)

@@ -11,7 +11,7 @@ from bokeh.models import ColumnDataSource, DataRange1d, PanTool, Range1d, Select
 from antena.core.time import from_time_column
 from antena.monitor.families.stacks import beam_samples
 from antena.viewer import style
-from antena.viewer.session import Session, move, span_of
+from antena.viewer.session import Session, keep_up, move, span_of
 from antena.viewer.stored import StoredSource
 from antena.viewer.summaries import count_events
 
@@ -24,15 +24,13 @@ class FamilyView:
 
     def __init__(self, session: Session, source: StoredSource, open_event: Callable[[str], None]) -> None:
         self._source, self._open_event = source, open_event
-        self._families = source.families.nlargest(_MOST_LISTED, "events").set_index("family")
-        options: list[Any] = [
-            (name, f"{name} ({count} events)") for name, count in self._families["events"].items()
-        ]
-        self._family = Select(options=options, value=options[0][0], name="family", **style.CENTRED)
+        self._family, self._updates = Select(name="family", **style.CENTRED), source.updates
+        self._list_families()
         session.on_change(self._family, "value", lambda _: self.refresh())
         self._data = {part: ColumnDataSource(name=f"family-{part}") for part in ("stack", "members", "rate")}
         self._text = style.text_box("family-text", align="center", sizing_mode="stretch_width")
         self._range, self._drawn = Range1d(min_interval=1000), ()
+        self._extent_ns = source.extent_ns
         move(self._range, *source.extent_ns)
         stack = style.panel(
             x_axis_label="Time after the onset (s)",
@@ -65,11 +63,15 @@ class FamilyView:
             move(self._range, *self._source.extent_ns)
 
     def tick(self) -> None:
+        if self._updates != self._source.updates:
+            keep_up(self._range, self._extent_ns, self._source.extent_ns)
+            self._updates, self._extent_ns = self._source.updates, self._source.extent_ns
+            self._list_families()
         self.refresh()
 
     def refresh(self) -> None:
         span_ns = span_of(self._range)
-        if self._drawn == (state := (self._family.value, span_ns, self._source.review.stamp)):
+        if self._drawn == (state := (self._family.value, span_ns, self._source.revision)):
             return
         self._drawn, members, family = state, self._members(), self._families.loc[self._family.value]
         self._data["stack"].data = dict(zip(("time", "value"), beam_samples(family["beam"]), strict=True))
@@ -99,6 +101,16 @@ class FamilyView:
         )
         self._text.text = words + style.colour_key(
             "Found by", {"the detector": style.BLUE, "the stack": style.ORANGE}
+        )
+
+    def _list_families(self) -> None:
+        """The counts include what a watch has found since the families were made."""
+        if len(self._source.families):
+            self._families = self._source.families.nlargest(_MOST_LISTED, "events").set_index("family")
+        names, counts = self._families.index, self._source.automatic().events["family"].value_counts()
+        options = [(name, f"{name} ({counts.get(name, 0)} events)") for name in names]
+        self._family.update(
+            options=options, value=self._family.value if self._family.value in names else names[0]
         )
 
     def _members(self) -> Any:

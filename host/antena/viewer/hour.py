@@ -100,7 +100,7 @@ class HourView:
     def refresh(self) -> None:
         """Draw again whatever has changed."""
         source, plan, span_ns = self._source, self._session.plan, self.span_ns
-        version = (span_ns, plan.band, source.extent_ns)
+        version = (span_ns, plan.band, source.extent_ns, source.updates)
         rows = source.windows(plan.band, *span_ns)
         if len(rows) >= _FEWEST_FOR_NOISE and self._session.band not in self._thresholds:
             self._thresholds[self._session.band] = round(clear_correlation(rows), 2)

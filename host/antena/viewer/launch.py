@@ -13,9 +13,9 @@ from antena.array.health.screen import likely_band
 from antena.array.search.plan import DEFAULT_STEP_FRACTION
 from antena.array.search.settings import SearchSettings
 from antena.array.slowness import with_search
-from antena.campaign.paths import NOW_NAME, STORE_NAME, WATCH_NAME, ArrayLayout, stamp
+from antena.campaign.paths import NOW_NAME, WATCH_NAME
 from antena.campaign.review import Review
-from antena.campaign.sources.located import export_sources, reviewed_sources, sources_state
+from antena.campaign.sources.located import export_sources, relocated, reviewed_sources, sources_state
 from antena.campaign.store import Store, open_store
 from antena.core.recording import Recording
 from antena.core.values import Station
@@ -51,26 +51,31 @@ def view_campaign(
     -------
     The running viewer. Its ``url`` is the address to open.
     """
-    store = open_store(campaign)
+    store, opened, table = open_store(campaign), dict[str | None, Source](), None
 
-    @lru_cache(1)
-    def as_of(_: object) -> list[Source]:
-        latest = open_store(campaign)
-        return [StoredSource(latest.array(name)) for name in latest.arrays or [None]]
+    def sources() -> list[Source]:
+        latest = Store(store.folder)
+        for name in latest.arrays or [None]:
+            if name not in opened or not opened[name].follow():
+                opened[name] = StoredSource(latest.array(name))
+        return [opened[name] for name in latest.arrays]
 
     @lru_cache(1)
     def located(_: object) -> pd.DataFrame:
-        return reviewed_sources(Store(store.folder))
+        nonlocal table
+        table = (
+            reviewed_sources(Store(store.folder)) if table is None else relocated(Store(store.folder), table)
+        )
+        return table
 
     subject = Subject(
         store.name,
-        lambda: as_of(stamp(store.folder / STORE_NAME)),
+        sources,
         _read_locations(locations),
         lambda: located(sources_state(Store(store.folder))),
         lambda: export_sources(Store(store.folder)),
         store.figures.relief,
         store.folder / WATCH_NAME / NOW_NAME,
-        lambda: [stamp(ArrayLayout(store.folder, name).description) for name in store.arrays],
     )
     return _start(subject, host, port)
 

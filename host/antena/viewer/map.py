@@ -77,7 +77,7 @@ class MapView:
 
     def refresh(self) -> None:
         span_ns = self._time_shown() if self._limited.active else None
-        edits = [(source.review.stamp, len(source.automatic().events)) for source in self._sources]
+        edits = [(source.revision, len(source.automatic().events)) for source in self._sources]
         if self._drawn == (state := (span_ns, edits, self._bearings.active)):
             return
         is_first, self._drawn = not self._drawn, state

@@ -28,19 +28,19 @@ from antena.plots.density import LEAST_PERCENT, QUANTITY_LABELS
 from antena.plots.health import PROBLEM_COLOURS, SOUND_COLOUR
 from antena.plots.wavefield import AZIMUTH_COLOURS
 from antena.viewer import style
-from antena.viewer.session import Session, move, span_of
+from antena.viewer.session import Session, keep_up, move, span_of
 from antena.viewer.stored import StoredSource
 from antena.viewer.style import BLUE, GREEN, INK, to_ms
-from antena.viewer.summaries import Columns, count_events
+from antena.viewer.summaries import Columns, Summaries, count_events
 
 
 class Overview:
     """``go_to`` is given the time of a click."""
 
     def __init__(self, session: Session, source: StoredSource, go_to: Callable[[int], None]) -> None:
-        self._session, self._source, self._summaries = session, source, source.summaries
-        longest_ms = float(to_ms(3 * (source.extent_ns[1] - source.extent_ns[0]) + NS_PER_DAY))
-        self.range = Range1d(min_interval=10_000, max_interval=longest_ms, name="campaign-range")
+        self._session, self._source = session, source
+        self._extent_ns = source.extent_ns
+        self.range = Range1d(min_interval=10_000, max_interval=self._longest_ms, name="campaign-range")
         parts = ("rsam", "weather", "events", *QUANTITY_LABELS, "wavefield", "health")
         self._data = {part: ColumnDataSource(name=f"campaign-{part}-data") for part in parts}
         self._panels: dict[str, Any] = {}
@@ -74,16 +74,20 @@ class Overview:
             self.show(*self._source.extent_ns)
 
     def tick(self) -> None:
+        before_ns, self._extent_ns = self._extent_ns, self._source.extent_ns
+        self.range.max_interval = self._longest_ms
+        keep_up(self.range, before_ns, self._extent_ns)
         self.refresh()
 
     def refresh(self) -> None:
         plan, span_ns, summaries, data = self._session.plan, self.span_ns, self._summaries, self._data
-        if self._drawn == (state := (span_ns, plan.band, self._source.review.stamp)):
+        self._panels["rsam"].yaxis.axis_label = f"RSAM ({summaries.rsam_unit})"
+        if self._drawn == (state := (span_ns, plan.band, self._source.revision)):
             return
         self._drawn = state
         columns, rsam = summaries.rsam(plan.band, *span_ns)
         data["rsam"].data = _steps(columns, rsam)
-        if summaries.weather is not None:
+        if summaries.weather is not None and "weather" in self._panels:
             columns, rain_mm_h, wind_m_s = summaries.rain_and_wind(*span_ns)
             data["weather"].data = _steps(columns, {"rain": np.nan_to_num(rain_mm_h), "wind": wind_m_s})
         columns, images = summaries.density(plan.band, plan.search.max_slowness, *span_ns)
@@ -91,6 +95,7 @@ class Overview:
             data[name].data = _image(columns, np.maximum(image, np.float32(LEAST_PERCENT)), top)
             self._panels[name].y_range.end = top
         if len(summaries.wavefield):
+            self._label_wavefield(summaries.wavefield_edges_hz)
             columns, colours = summaries.directions(*span_ns)
             data["wavefield"].data = _image(columns, colours, 1)
         columns, health = summaries.health(*span_ns)
@@ -101,6 +106,14 @@ class Overview:
         keys = (style.colour_key("Events", kinds), style.colour_key("Stations", present))
         self._key.text = "&emsp;&emsp;".join(("Click to open an hour; the wheel zooms.", *keys))
         style.date_the_axis(self._panels["health"], *span_ns)
+
+    @property
+    def _summaries(self) -> Summaries:
+        return self._source.summaries
+
+    @property
+    def _longest_ms(self) -> float:
+        return float(to_ms(3 * (self._extent_ns[1] - self._extent_ns[0]) + NS_PER_DAY))
 
     def _draw_events(self) -> dict[str, str]:
         columns, unit, counts = count_events(self._source.catalogue().events, *self.span_ns)
@@ -128,7 +141,7 @@ class Overview:
 
     def _add_amplitudes(self) -> None:
         data = self._data
-        plot = self._panel("rsam", f"RSAM ({self._summaries.rsam_unit})", DataRange1d(start=0), 1.2)
+        plot = self._panel("rsam", "RSAM", DataRange1d(start=0), 1.2)
         plot.line("time", "peak", source=data["rsam"], color="#9AA5B1", legend_label="highest")
         plot.line("time", "typical", source=data["rsam"], color=INK, line_width=1.4, legend_label="median")
         plot.legend.update(location="top_right", orientation="horizontal")
@@ -162,8 +175,7 @@ class Overview:
             }
             style.add_colour_bar(plot, shares, "Windows (%)", **ticks)
         style.compass_axis(self._panels["back_azimuth_deg"])
-        if len(self._summaries.wavefield):
-            self._add_wavefield(self._summaries.wavefield_edges_hz)
+        self._add_wavefield()
         names = self._source.geometry.names
         plot = self._panel("health", "Health", Range1d(start=len(names) - 0.5, end=-0.5), 1.9)
         palette = [*PROBLEM_COLOURS.values(), SOUND_COLOUR, "white"]
@@ -173,14 +185,20 @@ class Overview:
         plot.yaxis.major_label_text_font_size = "10px"
         style.name_rows(plot.yaxis[0], names, most=10)
 
-    def _add_wavefield(self, edges_hz: np.ndarray) -> None:
-        plot = self._panel("wavefield", "Sources (Hz)", Range1d(start=0, end=1), 1.05)
-        plot.image_rgba("image", "time", 0, "length", "top", source=self._data["wavefield"])
-        heights = np.linspace(0, 1, len(edges_hz)).tolist()
-        plot.yaxis.ticker = plot.ygrid.ticker = FixedTicker(ticks=heights)
+    def _label_wavefield(self, edges_hz: np.ndarray) -> None:
+        plot, heights = self._panels["wavefield"], np.linspace(0, 1, len(edges_hz)).tolist()
+        plot.visible, plot.yaxis[0].ticker.ticks = True, heights
         plot.yaxis.major_label_overrides = {
             height: f"{hz:.2g}" for height, hz in zip(heights, edges_hz, strict=True)
         }
+
+    def _add_wavefield(self) -> None:
+        """Hidden until there is a window to show."""
+        plot = self._panel("wavefield", "Sources (Hz)", Range1d(start=0, end=1), 1.05)
+        self._data["wavefield"].data = {name: [] for name in ("image", "time", "length", "top")}
+        plot.image_rgba("image", "time", 0, "length", "top", source=self._data["wavefield"])
+        plot.yaxis.ticker = plot.ygrid.ticker = FixedTicker(ticks=[])
+        plot.visible = False
         hues = LinearColorMapper(
             palette=[to_hex(colour) for colour in AZIMUTH_COLOURS(range(360))], low=0, high=360
         )

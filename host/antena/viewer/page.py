@@ -50,22 +50,14 @@ class Page:
     """Each view is built when it is first opened."""
 
     def __init__(self, document: Document, subject: Subject, query: dict[str, str]) -> None:
-        self._version = subject.version()
         self._subject, self._sources = subject, subject.sources()
         source = next((s for s in self._sources if s.name == query.get("array")), self._sources[0])
         self._bands = [str(plan.band) for plan in source.plans]
         band = self._bands.index(query["band"]) if query.get("band") in self._bands else 0
         self._session = session = Session(document, source, band)
-        timed = ["Live"] if source.is_live else ["Campaign"] * source.is_stored + ["Helicorder", "Hour"]
-        self._names = [
-            *timed,
-            "Events",
-            *["Families"] * (isinstance(source, StoredSource) and len(source.families) > 0),
-            "Map",
-            *["Watch"] * bool(subject.watch and subject.watch.is_file()),
-        ]
-        self._close_name, self._first_name = timed[-1], "Campaign" if source.is_stored else timed[-1]
         self._views: dict[str, Any] = {}
+        self._names, self._close_name = self._view_names(), "Live" if source.is_live else "Hour"
+        self._first_name, self._is_outdated = "Campaign" if source.is_stored else self._close_name, False
         self._name = self._timed_name = self._first_name
         self._link = style.text_box("link", visible=False, tags=[])
         self._keys = style.text_box(
@@ -85,11 +77,25 @@ class Page:
 
     def _tick(self) -> None:
         self._session.status.tags = [time.monotonic()]  # without this the page says that it is waiting
+        if not self._is_outdated and not all(source.follow() for source in self._sources):
+            self._is_outdated = True  # a reload unasked would disturb a review
+            self._session.say("The bands or the stations have changed: reload the page", is_error=True)
+        if (names := self._view_names()) != self._names:
+            self._names = names
+            self._tabs.update(labels=names, active=names.index(self._name))
         self._views[self._name].tick()
         self._remember()
-        if (version := self._subject.version()) != self._version:  # a reload unasked would disturb a review
-            self._version = version
-            self._session.say("A run has stored newer results: reload the page to see them")
+
+    def _view_names(self) -> list[str]:
+        source, watch = self._session.source, self._subject.watch
+        timed = ["Live"] if source.is_live else ["Campaign"] * source.is_stored + ["Helicorder", "Hour"]
+        offered = {
+            "Events": True,
+            "Families": isinstance(source, StoredSource) and len(source.families) > 0,
+            "Map": True,
+            "Watch": watch and watch.is_file(),
+        }
+        return [*timed, *(name for name, is_there in offered.items() if is_there or name in self._views)]
 
     def _prepare_hour(self) -> None:
         """While the analyst looks at the campaign, so that the first click is as quick as the later ones."""

@@ -20,7 +20,7 @@ _SETTLE_MS = 70
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """What a viewer shows. ``sources`` is asked for each new tab, so that a reload sees a later run."""
+    """What a viewer shows. ``sources`` is asked for each new tab, so that a reload sees new settings."""
 
     title: str
     sources: Callable[[], Sequence[Source]]
@@ -29,7 +29,6 @@ class Subject:
     export_located: Callable[[], Any] = lambda: None
     relief: Path | None = None
     watch: Path | None = None  # where a run that keeps watch says how things are
-    version: Callable[[], object] = lambda: None  # changes with the stored results
 
 
 class Session:
@@ -107,3 +106,13 @@ def span_of(time_range: Range1d) -> tuple[int, int]:
 
 def move(time_range: Range1d, start_ns: int, end_ns: int) -> None:
     time_range.update(start=float(style.to_ms(start_ns)), end=float(style.to_ms(end_ns)))
+
+
+def keep_up(time_range: Range1d, before_ns: tuple[int, int], now_ns: tuple[int, int]) -> None:
+    """When the data have grown: a view of all shows all, one of their end slides on, and any other stays."""
+    start_ns, end_ns = span_of(time_range)
+    if before_ns == now_ns or end_ns < before_ns[1] - style.NS_PER_MS:
+        return
+    gained_ns = max(now_ns[1] - end_ns, 0)
+    is_whole = start_ns <= before_ns[0] + style.NS_PER_MS
+    move(time_range, min(start_ns, now_ns[0]) if is_whole else start_ns + gained_ns, end_ns + gained_ns)

@@ -41,6 +41,7 @@ class Source(ABC):
     unit: str | None = None  # of the samples, where they are not those of the files
     unsearched = ""  # ends a sentence that says that there are no more events
     is_live = is_stored = False
+    updates = 0  # how often it has taken in newer results
     _reviewed: tuple[tuple[int, int], Catalogue, Catalogue] | None = None
 
     @abstractmethod
@@ -62,6 +63,15 @@ class Source(ABC):
     @property
     def central_name(self) -> str:
         return self.geometry.names[np.hypot(self.geometry.east_km, self.geometry.north_km).argmin()]
+
+    @property
+    def revision(self) -> tuple[Any, ...]:
+        """Changes with every edit, and with newer results."""
+        return self.review.stamp, self.updates
+
+    def follow(self) -> bool:
+        """Take in what a run has stored since. False if that has other bands or stations than the page."""
+        return True
 
     def poll(self) -> str:
         """Take in new data, and say what is wrong with them."""

@@ -1,12 +1,14 @@
 """An array of a campaign, read from its store."""
 
-from functools import cached_property, lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from antena.array.elements import SeismicArray
 from antena.campaign.export import export_catalogue
+from antena.campaign.paths import ArrayLayout, read_manifest, stamp
 from antena.campaign.results import ArrayResults
 from antena.campaign.review import review_of
 from antena.core.time import NS_PER_HOUR, from_time_column
@@ -22,22 +24,25 @@ class StoredSource(Source):
     is_stored = True
 
     def __init__(self, results: ArrayResults) -> None:
-        settings = results.settings
-        self.results, self.name, self.sectors = results, results.name, settings.sectors
-        self.review = review_of(results)
-        self.unit = "m/s" if settings.equalise else None
-        self.geometry = results.geometry
-        self.plans = settings.search.plans(self.geometry)
-        self.hours_ns = from_time_column(results.hours()["time"]).tolist()
-        self.extent_ns = results.start_ns, results.end_ns
-        self._automatic = results.catalogue(learnt=True)
-        self.families = results.families()
-        self._array = lru_cache(8)(results.seismic_array)
-        self._hour = lru_cache(8)(lambda ns, band: results.slowness(ns, ns + NS_PER_HOUR, band=band))
+        self.name, self.review, self.geometry = results.name, review_of(results), results.geometry
+        self.unit = "m/s" if results.settings.equalise else None
+        self.plans = results.settings.search.plans(self.geometry)
+        self._stamps = _stamps(results.layout)
+        self._load(results)
 
-    @cached_property
+    @property
     def summaries(self) -> Summaries:
-        return Summaries(self.results)
+        return self._summaries()
+
+    def follow(self) -> bool:
+        layout = self.results.layout
+        if (stamps := _stamps(layout)) == self._stamps or not read_manifest(layout.store).get("finished"):
+            return True
+        if _frame(results := ArrayResults(layout)) != _frame(self.results):
+            return False
+        self._load(results)
+        self._stamps, self.updates = stamps, self.updates + 1
+        return True
 
     def array(self, start_ns: int, end_ns: int) -> SeismicArray:
         return self._array(hour_of(start_ns), hour_of(end_ns - 1) + NS_PER_HOUR).at(start_ns, end_ns)
@@ -52,3 +57,26 @@ class StoredSource(Source):
     def export(self) -> Path:
         export_catalogue(self.results)
         return self.results.layout.catalogue
+
+    def _load(self, results: ArrayResults) -> None:
+        hours, self._automatic, self.families = (
+            results.hours(),
+            results.catalogue(learnt=True),
+            results.families(),
+        )
+        self.results, self.sectors = results, results.settings.sectors
+        self.hours_ns = from_time_column(hours["time"]).tolist()
+        self.extent_ns = results.start_ns, results.end_ns
+        self._summaries = cache(lambda: Summaries(results))
+        self._array = lru_cache(8)(results.seismic_array)
+        self._hour = lru_cache(8)(lambda ns, band: results.slowness(ns, ns + NS_PER_HOUR, band=band))
+
+
+def _stamps(layout: ArrayLayout) -> list[Any]:
+    tables = map(layout.gathered, ("events", "learnt"))
+    return [stamp(path) for path in (layout.description, layout.recent, *tables)]
+
+
+def _frame(results: ArrayResults) -> tuple[Any, ...]:
+    """What a page's controls and axes are built from."""
+    return results.ids, results.stations, results.settings.search, results.settings.equalise
