@@ -1,14 +1,21 @@
-"""Time an alarm in real time: SeedLink, `antena listen`, `antena run --watch`, a webhook.
+"""Time a watch on nine stations at 50 samples/s, with few and with many hours behind it.
 
-Nine stations at 50 samples/s. The newest 48 hours behind it are whole, and the older hold 5 s each. The run
-begins with none of them analysed, so it is busy throughout. Everything stays on loopback.
+By default, an alarm in real time: SeedLink, `antena listen`, `antena run --watch`, a webhook, all on
+loopback. The newest 48 hours behind it are whole, and the older hold 5 s each. The run begins with none of
+them analysed, so it is busy throughout.
 
-    python -m tools.benchmark_watch --hours 1 1000   # three minutes each
-    python -m tools.benchmark_watch --soak 4         # the lookout's memory over so many hours, run fast
+With --rounds, the CPU time and the memory of storing one more minute, at half past noon. The hours of that
+day are whole, and each older one holds 40 s with an earthquake. The watch starts on an up-to-date store.
+
+    python -m tools.benchmark_watch                      # three minutes for each of --hours
+    python -m tools.benchmark_watch --rounds --release   # the release's rounds too
+    python -m tools.benchmark_watch --soak 4             # the lookout's memory over so many hours, run fast
 """
 
 import argparse
 import os
+import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -21,15 +28,26 @@ import numpy as np
 import psutil
 
 from antena.campaign import Lookout, replay_alarms
-from antena.core.time import NS_PER_HOUR, NS_PER_S, format_time
+from antena.core.time import NS_PER_HOUR, NS_PER_S, format_time, parse_time
 from antena.remote import SeedLinkServer
 from antena.simulation.waves import to_stream
+from tools.release import ROOT, environment, unpacked_release
 from tools.trials.alarms import RATE_HZ, START_NS, Ground
 from tools.trials.servers import running
 
 _RULE = 'kind = "tremor"; sector = "crater"; duration_s = 60'
 _ONSET_S = 78  # the worst: a little too late for its step to count
 _DURATION_S, _LONGEST_S = 60, 300
+_NOON_NS, _ROUNDS = parse_time("2025-06-10T12:00"), 7
+_WATCH = """
+import sys, time
+from antena.campaign import watch_campaign
+summaries = watch_campaign(sys.argv[1], interval_s=0, threads=1)
+for _ in sys.stdin:
+    begun_s = time.process_time()
+    summary = next(summaries)
+    print(time.process_time() - begun_s, summary.arrays[0].computed_hours, len(summary.problems), flush=True)
+"""
 
 
 def chain(folder: Path, hours: int) -> None:
@@ -53,12 +71,12 @@ def chain(folder: Path, hours: int) -> None:
     with ExitStack() as stack:
         hook = stack.enter_context(running(HTTPServer(("127.0.0.1", 0), Hook)))
         server = stack.enter_context(SeedLinkServer(0, ids=[f"XX.{s.code}..SHZ" for s in ground.stations]))
-        environment = os.environ | {"ANTENA_NOTIFY": f"json://127.0.0.1:{hook.server_port}", "no_proxy": "*"}
+        variables = os.environ | {"ANTENA_NOTIFY": f"json://127.0.0.1:{hook.server_port}", "no_proxy": "*"}
         listen = ["listen", server.address, "--select", "XX.*..SHZ", "-o", str(folder / "archive")]
         listen += ["--start", format_time(start_s * NS_PER_S)]
         children = []
         for arguments in (listen, ["run", str(path), "--watch", "--threads", "1"]):
-            child = subprocess.Popen([*antena, *arguments], env=environment, stdout=subprocess.DEVNULL)
+            child = subprocess.Popen([*antena, *arguments], env=variables, stdout=subprocess.DEVNULL)
             children.append(stack.enter_context(child))
             stack.callback(child.kill)
         for second in range(_LONGEST_S):
@@ -82,6 +100,36 @@ def chain(folder: Path, hours: int) -> None:
     )
 
 
+def rounds(folder: Path, hours: int, trees: dict[str, Path]) -> None:
+    """Print the median round of each tree, and the largest memory between its rounds."""
+    ground, old = Ground(3600), Ground(40, seed=1).wave(25, 6, 10, decays=True)
+    for start_s in range(100, 3600, 300):
+        ground.wave(start_s, 6, 10, decays=True)
+    (source := folder / "source").mkdir()
+    for hour in range(hours, 0, -1):
+        (ground if hour <= 12 else old).write(source, start_ns=_NOON_NS - hour * NS_PER_HOUR)
+    ground.write(source, 0, 1800, start_ns=_NOON_NS).campaign(source)
+    for name, tree in trees.items():
+        copy, costs_s, megabytes = shutil.copytree(source, folder / name), [], 0.0
+        given = {"env": environment(tree), "stdout": subprocess.PIPE, "text": True}
+        command = [sys.executable, "-W", "ignore", "-c", _WATCH, str(copy / "campaign.toml")]
+        subprocess.run(command, input="\n", check=True, **given)
+        with subprocess.Popen(command, stdin=subprocess.PIPE, **given) as child:
+            assert child.stdin and child.stdout
+            for minute in range(_ROUNDS + 1):
+                if minute:
+                    ground.write(copy, 1740 + 60 * minute, 1800 + 60 * minute, start_ns=_NOON_NS)
+                print(file=child.stdin, flush=True)
+                cpu_s, computed, problems = map(float, child.stdout.readline().split())
+                if problems or (minute and not computed):
+                    sys.exit("a round did not store its minute")
+                costs_s.append(cpu_s)
+                megabytes = max(megabytes, psutil.Process(child.pid).memory_info().rss / 1e6)
+            child.kill()
+        median_s = statistics.median(costs_s[1:])
+        print(f"{hours} h behind it, {name}: a round takes {median_s:.2f} s of CPU, in {megabytes:.0f} MB")
+
+
 def soak(folder: Path, hours: int) -> None:
     """Ten minutes of tremor in each hour, and a look at every step."""
     ground, process = Ground(3600).wave(600, 600), psutil.Process()
@@ -101,12 +149,18 @@ def soak(folder: Path, hours: int) -> None:
 def main() -> None:
     """Run the trials that the options name."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--hours", type=int, nargs="*", default=[1, 1000], help="behind the tremor")
+    parser.add_argument("--hours", type=int, nargs="*", default=[1, 1000], help="behind the watch")
     parser.add_argument("--soak", type=int, default=0, help="hours to run fast, instead")
+    parser.add_argument("--rounds", action="store_true", help="time the stored rounds, instead")
+    parser.add_argument("--release", action="store_true", help="with --rounds, the release's too")
     options = parser.parse_args()
+    trees = {"now": ROOT} | ({"release": unpacked_release()} if options.release else {})
     for hours in [options.soak] if options.soak else options.hours:
         with tempfile.TemporaryDirectory() as folder:
-            (soak if options.soak else chain)(Path(folder), hours)
+            if options.rounds:
+                rounds(Path(folder), hours, trees)
+            else:
+                (soak if options.soak else chain)(Path(folder), hours)
 
 
 if __name__ == "__main__":

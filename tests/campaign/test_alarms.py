@@ -8,9 +8,7 @@ import subprocess
 import sys
 import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from itertools import islice
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +16,7 @@ import pytest
 from obspy.core import inventory as fdsn
 
 from antena import AntenaError, AntenaWarning, InputError
-from antena.campaign import Lookout, replay_alarms, runner, watch_campaign
+from antena.campaign import Lookout, replay_alarms
 from antena.campaign.alarms import feed, lookout, process
 from antena.campaign.file.reading import read_campaign
 from antena.core.time import NS_PER_DAY, NS_PER_S, from_time_column
@@ -222,22 +220,6 @@ def test_a_look_opens_only_the_newest_days_and_outlasts_mistakes(tmp_path, monke
     assert json.loads((tmp_path / "results/watch/state.json").read_text())["alarms"]["north/a0"][
         "checked_ns"
     ] == at(60)
-
-
-def test_slow_runs_get_longer_pauses_until_the_file_changes(tmp_path, monkeypatch):
-    path, clock, starts_s = Ground(1).campaign(tmp_path), SimpleNamespace(now_s=0), []
-
-    def pass_time(seconds):
-        clock.now_s += seconds
-        if len(starts_s) == 6:
-            path.write_text(path.read_text() + "\n")
-
-    monkeypatch.setattr(runner, "time", SimpleNamespace(sleep=pass_time, monotonic=lambda: clock.now_s))
-    monkeypatch.setattr(
-        runner, "run_campaign", lambda *_, **__: starts_s.append(clock.now_s) or pass_time(100)
-    )
-    list(islice(watch_campaign(path), 7))
-    assert (np.diff(starts_s) - 100).tolist() == [60, 60, 60, 900, 900, 60]
 
 
 def test_rsam_in_ground_velocity_takes_the_archives_responses(tmp_path):

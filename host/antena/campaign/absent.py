@@ -26,7 +26,7 @@ def with_absent(entries: list[FileEntry], known: Iterable[FileEntry]) -> list[Fi
         return entries
     held = join_spans(span for entry in entries if entry.is_read for span in entry.file.spans)
     for entry in lost:
-        if not all(_holds(held, span) for span in entry.file.spans):
+        if not all(holds(held, span) for span in entry.file.spans):
             now = present.get(entry.file.path)
             present[entry.file.path] = replace(entry, is_absent=True, problems=now.problems if now else ())
     return list(present.values())
@@ -60,6 +60,7 @@ def _is_listed(path: Path) -> bool:
     return True
 
 
-def _holds(held: Sequence[Span], span: Span) -> bool:
+def holds(held: Sequence[Span], span: Span) -> bool:
+    """Whether these joined spans cover another."""
     index = bisect_right(held, (span.id, span.start_ns + _SLACK_NS), key=lambda s: (s.id, s.start_ns)) - 1
     return index >= 0 and held[index].id == span.id and held[index].end_ns >= span.end_ns - _SLACK_NS

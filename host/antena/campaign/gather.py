@@ -24,6 +24,7 @@ from antena.campaign.paths import (
 )
 from antena.campaign.preparation import health_verdicts
 from antena.campaign.results import ArrayResults
+from antena.campaign.rounds.recent import events_by_hour
 from antena.core.errors import InputError, warn
 from antena.core.time import NS_PER_HOUR, from_time_column, seconds_to_ns
 from antena.formats.atmosphere.weather import read_weather
@@ -94,6 +95,7 @@ def gather(search: FamilySearch, weather: Path | None, formats: Sequence[str], s
         return []
 
     gathered = redo("tables", lambda: (inputs, table_stamps()), "gathering the tables", make_tables)
+    layout.recent.unlink(missing_ok=True)
     return redo("exports", export_state, "writing the catalogue and the figures", make_exports) or gathered
 
 
@@ -132,7 +134,7 @@ def _gather_tables(search: FamilySearch, description: dict[str, Any], weather: p
     for table in ("density", "velocity", "fronts"):
         save(table, hourly(table))
     wavefield = save("wavefield", hourly("wavefield"))
-    counts = events["time"][events["kind"] != "noise"].dt.floor("h").value_counts()
+    counts = events_by_hour(events)
     hours = hourly("hours")
     save("hours", hours.assign(events=counts.reindex(hours["time"], fill_value=0).to_numpy()))
     _warn_of_findings(run, save("health", hourly("health")), hours)

@@ -32,17 +32,20 @@ class FileEntry:
 
 
 def read_index(layout: ArrayLayout) -> dict[str, FileEntry]:
-    """By path from the store."""
+    """By path from the store. The files that a watch has taken in are among them."""
     try:
-        rows = read_json(layout.file_index)["files"]
+        rows = read_json(layout.file_index)["files"] | read_json(layout.recent).get("files", {})
         return {name: _entry(Path(os.path.abspath(layout.store / name)), row) for name, row in rows.items()}
     except (KeyError, TypeError, ValueError):
         return {}
 
 
 def write_index(layout: ArrayLayout, entries: Iterable[FileEntry]) -> None:
-    rows = {relative_path(entry.file.path, layout.store): _row(entry) for entry in entries}
-    write_json(layout.file_index, {"files": rows})
+    write_json(layout.file_index, {"files": index_rows(layout, entries)})
+
+
+def index_rows(layout: ArrayLayout, entries: Iterable[FileEntry]) -> dict[str, Any]:
+    return {relative_path(entry.file.path, layout.store): _row(entry) for entry in entries}
 
 
 def _row(entry: FileEntry) -> dict[str, Any]:

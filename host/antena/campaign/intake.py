@@ -2,7 +2,7 @@
 
 import glob
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
@@ -31,7 +31,7 @@ _WAVEFORM_NAME = re.compile(r".*\.(m(ini)?seed|msd|ms|seed|sac|sad|dts|gcf|d\.\d
 def take_in(array: ArraySettings, layout: ArrayLayout, stage: Stage, prune: bool = False) -> list[FileEntry]:
     """Bring the stored index up to date. Only new and changed files are opened."""
     known = {entry.file.path: entry for entry in read_index(layout).values()}
-    entries = _index(data_files(array, layout.store), known, f"{array.name}: indexing", stage)
+    entries = index_files(data_files(array, layout.store), known, f"{array.name}: indexing", stage)
     records = [entry for entry in entries if entry.is_record]
     archived = {path: entry for path, entry in known.items() if path.is_relative_to(layout.archive)}
     is_intact = archived and all(stamp(path) == entry.stamp for path, entry in archived.items())
@@ -41,21 +41,21 @@ def take_in(array: ArraySettings, layout: ArrayLayout, stage: Stage, prune: bool
         entries = [e for e in entries if not e.is_record] + _convert(records, layout.archive, progress)
     if layout.archive.is_dir():
         day_files = sorted(layout.archive.glob("[0-9]*/*/*/*.D/*"))
-        entries += _index(day_files, known, f"{array.name}: indexing the archive", stage)
+        entries += index_files(day_files, known, f"{array.name}: indexing the archive", stage)
     if not prune:
         entries = with_absent(entries, known.values())
-    if set(entries) != set(known.values()):
+    if set(entries) != set(known.values()) or layout.recent.exists():
         write_index(layout, entries)
         skipped = [e.file.path.name for e in entries if not (e.file.spans or e.is_record or e.problems)]
         warn_of_skipped([name for name in skipped if name != STATIONS_NAME])
     return entries
 
 
-def data_files(array: ArraySettings, store: Path) -> list[Path]:
+def data_files(array: ArraySettings, store: Path, skip: Container[str] = ()) -> list[Path]:
     def is_ignored(path: Path) -> bool:
         return any(fnmatch(path.as_posix(), f"*/{pattern}") for pattern in array.ignore)
 
-    found = find_files(path if path.exists() else _pattern(path) for path in array.data)
+    found = find_files((path if path.exists() else _pattern(path) for path in array.data), skip)
     return [path for path in found if not path.is_relative_to(store) and not is_ignored(path)]
 
 
@@ -65,7 +65,8 @@ def _pattern(path: Path) -> Path:
     return Path(glob.escape(str(folder)), path.relative_to(folder)) if folder else path
 
 
-def _index(paths: list[Path], known: dict[Path, FileEntry], title: str, stage: Stage) -> list[FileEntry]:
+def index_files(paths: list[Path], known: dict[Path, FileEntry], title: str, stage: Stage) -> list[FileEntry]:
+    """An entry for each path. Only the files that differ from the ``known`` are opened."""
     stamps = {path: stamp(path) for path in paths}
     new = [p for p in paths if p not in known or known[p].is_absent or known[p].stamp != stamps[p]]
     progress = stage(f"{title} {counted(len(new), 'file')}") if new else None

@@ -78,6 +78,11 @@ class ArrayLayout:
         return self.folder / "ledger.json"
 
     @property
+    def recent(self) -> Path:
+        """The hours and the data files that a watch has taken in since the tables were gathered."""
+        return self.folder / "recent.json"
+
+    @property
     def catalogue(self) -> Path:
         return self.folder / "catalogue"
 

@@ -14,6 +14,7 @@ from antena.array.periods import Period
 from antena.campaign import parquet
 from antena.campaign.indexed import IndexedRecording, read_index
 from antena.campaign.paths import (
+    HOURLY_TABLES,
     ArrayLayout,
     absolute_path,
     band_name,
@@ -22,6 +23,7 @@ from antena.campaign.paths import (
     slowness_series,
 )
 from antena.campaign.preparation import edits_between, prepared
+from antena.campaign.rounds.recent import events_by_hour, with_recent_events, with_recent_rows
 from antena.campaign.settings import Analysis
 from antena.core.errors import InputError
 from antena.core.recording import Recording
@@ -45,8 +47,10 @@ class ArrayResults:
         self.layout, self._description = layout, description
         self.name, self.folder, self.manual_folder = layout.name, layout.folder, layout.manual
         self.settings = Analysis.from_dict(description["settings"])
-        self.start_ns: int = description["start_ns"]
-        self.end_ns: int = description["end_ns"]
+        recent = read_json(layout.recent)
+        self._recent_ns: list[int] = recent.get("hours_ns", [])
+        self.start_ns: int = min([description["start_ns"], *recent.get("extent_ns", ())])
+        self.end_ns: int = max([description["end_ns"], *recent.get("extent_ns", ())])
         self.ids: tuple[str, ...] = tuple(description["ids"])
         self.stations = [Station(**station) for station in description["stations"]]
         self.geometry = ArrayGeometry.from_stations(self.stations)
@@ -153,7 +157,11 @@ class ArrayResults:
         A row for each: ``time``, ``coverage``, ``stations`` in use, ``windows``, and ``events`` other than
         noise.
         """
-        return _within(self._gathered("hours"), start_ns, end_ns, NS_PER_HOUR)
+        hours = self._gathered("hours")
+        if self._recent_ns:
+            counts = events_by_hour(self._catalogue().events)
+            hours["events"] = counts.reindex(hours["time"], fill_value=0).to_numpy()
+        return _within(hours, start_ns, end_ns, NS_PER_HOUR)
 
     def density(self, start_ns: int | None = None, end_ns: int | None = None) -> pd.DataFrame:
         """Read each hour's coherent windows by back azimuth and by slowness.
@@ -284,13 +292,13 @@ class ArrayResults:
         -------
         The events that begin in the range, the tremor that reaches into it, and their phases.
         """
-        events = with_all_columns(self._gathered("events"))
+        events, phases = self._catalogue()
         if learnt and len(taught := self._if_gathered("learnt")):
             kinds = events["event"].map(taught.set_index("event")["kind"])
             events = events.assign(
                 kind=kinds.fillna(events["kind"]), kind_from=events["kind_from"].mask(kinds.notna(), "learnt")
             )
-        return between(Catalogue(events, self._gathered("phases")), start_ns, end_ns)
+        return between(Catalogue(events, phases), start_ns, end_ns)
 
     def recording(self) -> Recording:
         """Open the raw waveforms.
@@ -335,8 +343,21 @@ class ArrayResults:
         files = (entry.file for entry in read_index(self.layout).values() if entry.is_read)
         return IndexedRecording(files, self.settings.start_ns, self.settings.end_ns, self.settings.exclude)
 
+    def _catalogue(self) -> Catalogue:
+        return self._recent_catalogue if self._recent_ns else self._gathered_catalogue()
+
+    @cached_property
+    def _recent_catalogue(self) -> Catalogue:
+        return with_recent_events(self._gathered_catalogue(), self.layout, self._recent_ns)
+
+    def _gathered_catalogue(self) -> Catalogue:
+        events, phases = (parquet.load([self.layout.gathered(table)]) for table in ("events", "phases"))
+        return Catalogue(with_all_columns(events), phases)
+
     def _gathered(self, table: str) -> pd.DataFrame:
-        return parquet.load([self.layout.gathered(table)])
+        rows = parquet.load([self.layout.gathered(table)])
+        is_behind = self._recent_ns and table in HOURLY_TABLES
+        return with_recent_rows(rows, self.layout, table, self._recent_ns) if is_behind else rows
 
     def _if_gathered(self, table: str) -> pd.DataFrame:
         """An older store lacks some tables."""

@@ -1,11 +1,11 @@
 """A whole campaign: convert, index, compute the hours that are out of date, and gather."""
 
 import os
+import sys
 import time
-from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,8 @@ from antena.campaign.paths import (
     write_json,
 )
 from antena.campaign.piece import Outcome, do_piece
-from antena.campaign.settings import Campaign
+from antena.campaign.rounds.follower import Follower
+from antena.campaign.settings import ArraySettings, Campaign
 from antena.campaign.sources.export import update_sources
 from antena.campaign.store import ArrayResults, Store
 from antena.campaign.workers import LostWork, import_dask, on_cluster, on_this_machine
@@ -41,12 +42,12 @@ from antena.core.errors import AntenaError, InputError, collected_warnings, warn
 from antena.core.parallel import Progress, thread_count
 from antena.core.wording import counted
 from antena.formats.output import PARTIAL_PREFIX, writing_to
+from antena.formats.stations.find import archive_station_files
 from antena.formats.text.encoding import FilePath
 from antena.logger.files import write_if_changed
 
 _LOCK_NAME = ".lock"
 _SOURCES = "(locating)"  # no array can have this name
-_REST_PER_RUN, _MOST_INTERVALS = 9, 60
 _HOURS_PER_PROCESS = 2  # starting a process costs about as much as this many hours
 
 
@@ -135,45 +136,7 @@ def run_campaign(
     -------
     What was done. A bad file or a failed hour does not raise: see its ``problems``.
     """
-    campaign, cores = read_campaign(path), thread_count(threads)
-    if scheduler:
-        import_dask()  # a missing extra is named before the conversion, not after it
-
-    def stage(title: str) -> Progress | None:
-        _write_manifest(campaign, None)
-        if announce:
-            announce(title)
-        return progress
-
-    with _sole_run(campaign):
-        settle_former_arrays(campaign, prune)
-        problems: dict[str, list[str]] = {array.name: [] for array in campaign.arrays}
-        runs: dict[str, ArrayRun] = {}
-        for array in campaign.arrays:
-            with _reported(array.name, problems):
-                layout = ArrayLayout(campaign.store, array.name)
-                runs[array.name] = ArrayRun(array, layout, stage, problems[array.name], prune)
-        _compute(runs, "analysing", cores, scheduler, stage)
-        searches, changed = {}, False
-        for name, run in runs.items():
-            with _reported(name, problems):
-                run.remove_obsolete()
-                searches[name] = FamilySearch(run)
-        _compute(searches, "looking for the families' weaker members in", cores, scheduler, stage)
-        for name, search in searches.items():
-            with _reported(name, problems):
-                if search.run.finished_hours:
-                    changed |= gather(search, campaign.weather, campaign.figures.formats, stage)
-                else:
-                    search.run.layout.description.unlink(missing_ok=True)
-        problems[_SOURCES] = []
-        with _reported(_SOURCES, problems):
-            if (store := Store(campaign.store, _manifest(campaign, None))).arrays:
-                changed |= update_sources(store, stage, problems[_SOURCES])
-        named = tuple(f"{name}: {problem}" for name in problems for problem in dict.fromkeys(problems[name]))
-        write_if_changed(campaign.store / CAMPAIGN_COPY_NAME, campaign.text)
-        _write_manifest(campaign, named)
-        return RunSummary(campaign.store, tuple(map(_summarise, runs.values())), named, changed)
+    return _Runs(path, thread_count(threads), scheduler, progress, announce).run(prune=prune)
 
 
 def watch_campaign(
@@ -187,7 +150,11 @@ def watch_campaign(
     prune: bool = False,
     lookout: bool | None = None,
 ) -> Generator[RunSummary, None, None]:
-    """Run a campaign again and again, for as long as its summaries are asked for.
+    """Run a campaign, and then keep up with its data for as long as its summaries are asked for.
+
+    A round computes only the hours that have new samples, and `open_store` then shows them. The catalogue's
+    files, the figures, episodes and new families wait for a whole run. One is made every day, when the
+    settings change, and when the generator is closed or interrupted.
 
     After the first run an error is only a warning: a half-edited file or a full disk may soon be mended.
 
@@ -196,8 +163,7 @@ def watch_campaign(
     path
         The campaign file, or its folder.
     interval_s
-        The pause between runs. Where a large archive makes every run slow, it is lengthened up to 60 times,
-        so that the runs take a tenth of the time. A change in the campaign file ends the longer pause.
+        The pause between rounds.
     threads
         How many cores share the hours; by default all.
     scheduler
@@ -213,33 +179,132 @@ def watch_campaign(
 
     Yields
     ------
-    The summary of each run, as `run_campaign` gives it.
+    The summary of each run or round, as `run_campaign` gives it.
     """
-    options = {"threads": threads, "scheduler": scheduler, "progress": progress, "announce": announce}
-    campaign, lengths_s = read_campaign(path), deque([0.0] * 3, maxlen=3)
-    with ExitStack() as stack:
-        if any(array.alarms for array in campaign.arrays) if lookout is None else lookout:
-            with _sole_run(campaign):  # which makes the store
-                stack.enter_context(keeping_watch(campaign.path))
-        seen = stamp(campaign.path)
-        yield run_campaign(path, prune=prune, **options)  # once: a disk that goes later was not meant
-        while True:
-            # The shortest of three, as one long run is new data, and not the archive's size.
-            due_s = time.monotonic() + min(_REST_PER_RUN * min(lengths_s), _MOST_INTERVALS * interval_s)
-            time.sleep(interval_s)
-            while time.monotonic() < due_s and stamp(campaign.path) == seen:
+    campaign, is_behind = read_campaign(path), False
+    runs = _Runs(path, thread_count(threads), scheduler, progress, announce)
+    try:
+        with ExitStack() as stack:
+            if any(array.alarms for array in campaign.arrays) if lookout is None else lookout:
+                with _sole_run(campaign):  # which makes the store
+                    stack.enter_context(keeping_watch(campaign.path))
+            yield runs.run(prune=prune)  # once: a disk that goes later was not meant
+            while True:
                 time.sleep(interval_s)
-            seen, begun_s = stamp(campaign.path), time.monotonic()
+                is_behind = True
+                try:
+                    summary = runs.run(follow=True)
+                except (AntenaError, OSError) as error:
+                    warn(f"{error}; trying again every {interval_s:g} s")
+                else:
+                    yield summary
+    except (GeneratorExit, KeyboardInterrupt):
+        if is_behind and not sys.is_finalizing():
+            if announce:
+                announce("ending with a whole run, which Ctrl-C skips")
             try:
-                summary = run_campaign(path, **options)
+                runs.run()
             except (AntenaError, OSError) as error:
-                warn(f"{error}; trying again every {interval_s:g} s")
-            else:
-                lengths_s.append(time.monotonic() - begun_s)
-                yield summary
+                warn(f"{error}; the catalogue's files and the figures wait for the next run")
+        raise
 
 
-def _summarise(run: ArrayRun) -> ArraySummary:
+@dataclass
+class _Runs:
+    """One run after another, and what a watch carries from each to the next."""
+
+    path: FilePath
+    cores: int
+    scheduler: str | None
+    progress: Progress | None
+    announce: Callable[[str], None] | None
+    # By array: what its last whole run was made from and left behind, and what can go on from there.
+    _last: dict[str, tuple[list[Any], FamilySearch | Follower]] = field(default_factory=dict)
+    _source_problems: list[str] = field(default_factory=list)
+
+    def run(self, *, prune: bool = False, follow: bool = False) -> RunSummary:
+        """With ``follow``, each array gets a round in place of a whole run, if that will do."""
+        campaign = read_campaign(self.path)
+        if self.scheduler:
+            import_dask()  # a missing extra is named before the conversion, not after it
+
+        def stage(title: str) -> Progress | None:
+            _write_manifest(campaign, None)
+            if self.announce:
+                self.announce(title)
+            return self.progress
+
+        with _sole_run(campaign):
+            problems: dict[str, list[str]] = {array.name: [] for array in campaign.arrays}
+            setups = {array.name: _setup(campaign, array) for array in campaign.arrays}
+            last, self._last = self._last if follow else {}, {}  # a run that fails is followed by a whole one
+            followers: dict[str, Follower] = {}
+            for array in (array for array in campaign.arrays if array.name in last):
+                state, before = last.pop(array.name)
+                with suppress(AntenaError, OSError):  # the whole run tells of it
+                    if state == [setups[array.name], _left_behind(campaign, array.name)]:
+                        follower = before if isinstance(before, Follower) else Follower(array, before)
+                        followers |= {array.name: follower} if follower.look(stage) else {}
+            if not followers:
+                settle_former_arrays(campaign, prune)
+            runs: dict[str, ArrayRun] = {}
+            for array in (array for array in campaign.arrays if array.name not in followers):
+                with _reported(array.name, problems):
+                    layout = ArrayLayout(campaign.store, array.name)
+                    runs[array.name] = ArrayRun(array, layout, stage, problems[array.name], prune)
+            _compute(runs | followers, "analysing", self.cores, self.scheduler, stage)
+            searches, changed, done = {}, False, dict[str, FamilySearch | Follower]()
+            for name, run in runs.items():
+                with _reported(name, problems):
+                    run.remove_obsolete()
+                    searches[name] = FamilySearch(run)
+            for follower in followers.values():
+                follower.begin_matching()
+            title = "looking for the families' weaker members in"
+            _compute(searches | followers, title, self.cores, self.scheduler, stage)
+            for name, follower in followers.items():
+                with _reported(name, problems):
+                    changed |= follower.publish()
+                    problems[name], done[name] = follower.problems, follower
+            for name, search in searches.items():
+                with _reported(name, problems):
+                    if search.run.finished_hours:
+                        changed |= gather(search, campaign.weather, campaign.figures.formats, stage)
+                        done[name] = search
+                    else:
+                        search.run.layout.description.unlink(missing_ok=True)
+            if searches or not followers:
+                problems[_SOURCES] = self._source_problems = []
+                with _reported(_SOURCES, problems):
+                    if (store := Store(campaign.store, _manifest(campaign, None))).arrays:
+                        changed |= update_sources(store, stage, problems[_SOURCES])
+            problems[_SOURCES] = self._source_problems
+            named = tuple(f"{name}: {text}" for name in problems for text in dict.fromkeys(problems[name]))
+            write_if_changed(campaign.store / CAMPAIGN_COPY_NAME, campaign.text)
+            _write_manifest(campaign, named)
+            self._last = {n: ([setups[n], _left_behind(campaign, n)], own) for n, own in done.items()}
+            ran = runs | followers
+            return RunSummary(
+                campaign.store, tuple(_summarise(ran[n]) for n in setups if n in ran), named, changed
+            )
+
+
+def _setup(campaign: Campaign, array: ArraySettings) -> list[Any]:
+    """What every hour depends on, besides its samples."""
+    learnt = ArrayLayout(campaign.store, array.name).corrections
+    paths = (array.stations, *archive_station_files(array.data), array.corrections, learnt)
+    return [campaign.text, *(path and stamp(path) for path in paths)]
+
+
+def _left_behind(campaign: Campaign, name: str) -> list[Any]:
+    """Changes if another run has been at work, or the results are deleted."""
+    layout = ArrayLayout(campaign.store, name)
+    return [stamp(path) for path in (layout.description, layout.ledger, layout.recent)]
+
+
+def _summarise(run: ArrayRun | Follower) -> ArraySummary:
+    if isinstance(run, Follower):
+        return ArraySummary(run.layout.name, *run.counts, run.learning)
     events = 0
     with suppress(AntenaError):  # the reason is among the problems
         events = int(ArrayResults(run.layout).hours()["events"].sum())
@@ -248,7 +313,11 @@ def _summarise(run: ArrayRun) -> ArraySummary:
 
 
 def _compute(
-    runs: Mapping[str, ArrayRun | FamilySearch], doing: str, cores: int, scheduler: str | None, stage: Stage
+    runs: Mapping[str, ArrayRun | FamilySearch | Follower],
+    doing: str,
+    cores: int,
+    scheduler: str | None,
+    stage: Stage,
 ) -> None:
     if not (total := sum(len(run.stale_hours) for run in runs.values())):
         return
@@ -267,7 +336,8 @@ def _compute(
             if progress:
                 progress(done, total)
     for run in runs.values():
-        run.save_ledger()
+        if not isinstance(run, Follower):
+            run.save_ledger()
 
 
 @contextmanager

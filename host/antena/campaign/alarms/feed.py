@@ -29,6 +29,7 @@ _GIVEN_UP_NS = 600 * NS_PER_S
 _AHEAD_NS = 60 * NS_PER_S  # samples from further in the future have a wrong clock
 _DAY_FILE = re.compile(r".+\.D\.(\d{4}\.\d{3})")
 _KEPT_DAYS = 2
+_RELIST_NS = 600 * NS_PER_S
 
 
 def evidence_of(array: ArraySettings, store: Path, recording: Recording) -> Evidence:
@@ -58,6 +59,7 @@ class Feed:
         self._array, self._store = array, store
         self._scanned: dict[tuple[tuple[Path, object], ...], list[WaveformFile]] = {}
         self._seen: deque[tuple[int, dict[str, int]]] = deque()
+        self._old, self._listed_ns = set[str](), 0
         self.ends_ns: dict[str, int] = {}
         self.is_ahead, self._ready_ns = False, 0
 
@@ -114,14 +116,22 @@ class Feed:
             else:
                 others.append(folder)
         newest = tuple(Path(name) for day in sorted(days)[-_KEPT_DAYS:] for name in days[day])
-        dated = []
-        for given in others:
+        return data_files(replace(self._array, data=newest), self._store) + self._changed_lately(
+            others, now_ns
+        )
+
+    def _changed_lately(self, folders: list[Path], now_ns: int) -> list[Path]:
+        """Within a day of the newest. The others are then passed over by name, for a while."""
+        if abs(now_ns - self._listed_ns) > _RELIST_NS:
+            self._old, self._listed_ns = {str(self._store)}, now_ns
+        changed_ns = {}
+        for given in folders:
             with suppress(InputError):  # a disk that has gone is a silence
-                dated += [(p, stamp(p)) for p in data_files(replace(self._array, data=(given,)), self._store)]
-        latest_ns = min(max((known[1] for _, known in dated if known), default=0), now_ns)
-        return data_files(replace(self._array, data=newest), self._store) + [
-            path for path, known in dated if known and known[1] > latest_ns - NS_PER_DAY
-        ]
+                paths = data_files(replace(self._array, data=(given,)), self._store, self._old)
+                changed_ns |= {path: known[1] for path in paths if (known := stamp(path))}
+        oldest_ns = min(max(changed_ns.values(), default=0), now_ns) - NS_PER_DAY
+        self._old.update(str(path) for path, ns in changed_ns.items() if ns <= oldest_ns)
+        return [path for path, ns in changed_ns.items() if ns > oldest_ns]
 
 
 def _lead_ns(ends_ns: dict[str, int]) -> int:

@@ -27,9 +27,8 @@ class FamilySearch:
         self.stale_hours: list[int] = []
         if not run.finished_hours or run.ledger.get("families") == self.state():
             return
-        templates = family_templates(self._detected.events)
         for day_ns in {_day_of(hour_ns) for hour_ns in run.finished_hours}:
-            if len(own := templates_for(templates, day_ns)):
+            if len(own := templates_for(self.templates, day_ns)):
                 self._templates[day_ns], self._keys[day_ns] = own, templates_digest(own)
         for hour_ns in run.finished_hours:
             if _day_of(hour_ns) not in self._templates:
@@ -71,6 +70,11 @@ class FamilySearch:
         return Catalogue(
             found.events.drop(columns="beam", errors="ignore"), found.phases
         ), summarise_families(found.events)
+
+    @cached_property
+    def templates(self) -> pd.DataFrame:
+        """For each day with a family near it, and for the day after."""
+        return family_templates(self._detected.events)
 
     @cached_property
     def _detected(self) -> Catalogue:

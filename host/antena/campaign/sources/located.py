@@ -44,6 +44,11 @@ def reviewed_sources(store: Store, *, progress: Progress | None = None) -> pd.Da
         earlier = parquet.load_if_current(layout.table, parquet.provenance())
     if earlier is not None and read_json(layout.ledger).get("table") == sources_state(store):
         return earlier
+    return relocated(store, earlier, progress)
+
+
+def relocated(store: Store, earlier: pd.DataFrame | None, progress: Progress | None = None) -> pd.DataFrame:
+    """The sources as they are now. Those of ``earlier`` whose events have not changed are kept."""
     settings = store.locating
     model = read_velocity_model(settings.model) if settings.model else None
     with collected_warnings():  # the arrays' own exports give these
@@ -92,6 +97,7 @@ def _inputs(store: Store) -> list[Any]:
     for results in map(store.array, store.arrays):
         tables = map(results.layout.gathered, ("events", "phases", "fronts"))
         inputs += [results.name, review_of(results).stamp, *map(stamp, (results.layout.description, *tables))]
+        inputs += [recent] if (recent := stamp(results.layout.recent)) else []
     return [
         __version__,
         settings.bias_deg,

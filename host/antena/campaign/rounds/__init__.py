@@ -1,0 +1,1 @@
+"""A watch between its whole runs: the rounds that take in new data, and their results."""
