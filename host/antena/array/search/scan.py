@@ -59,23 +59,24 @@ def scan_space(plan: BandPlan) -> ScanSpace:
     levels = _BYTE / _MOST_IN_A_GROUP * math.sqrt(max(search.window / PART_SAMPLES / 2, 1))
     most = max(int(_BYTE / levels + 1e-9), min(elements // 64 + 1, _MOST_IN_A_GROUP))
     groups = math.ceil(elements / most)
-    column, phase = np.divmod(plan.node_delays + search.margin, search.step)
-    column, phase = column.astype(np.int64), np.rint(phase).astype(np.int64)
-    is_whole_step = phase >= search.step - 1e-3
-    column, phase = column + is_whole_step, np.where(is_whole_step, 0, phase)
+    # Half a sample short of the next step is that step.
+    column = ((plan.node_delays + (search.margin + 0.5)) // search.step).astype(np.int32)
+    phase = (
+        np.rint(plan.node_delays + search.margin - column * np.float32(search.step)).astype(np.int32).clip(0)
+    )
     # The table holds one part of each window, so a long window must be finished before the next are begun.
     run = _LONGEST_RUN if search.window == PART_SAMPLES else LANES
-    shape = (elements, phase.max() + 1, _QUADS, column.max() + run)
-    starts = math.ceil(shape[3] * search.step) + shape[1] + LANES
+    phases, width = int(phase.max()) + 1, int(column.max()) + run
+    shape = (elements, phases, _QUADS, width)
     return ScanSpace(
         aligned_zeros(math.prod(shape), np.int32).reshape(shape),
-        np.ravel_multi_index((np.arange(elements), phase, 0, column), shape).astype(np.uint32),
-        np.column_stack([column.min(axis=0), column.max(axis=0)]),
+        ((np.arange(elements, dtype=np.int32) * phases + phase) * (_QUADS * width) + column).view(np.uint32),
+        np.column_stack([column.min(axis=0), column.max(axis=0)]).astype(np.int64),
         run,
         math.ceil(elements / groups),
         math.ceil(math.log2(groups)),
-        np.zeros((_QUADS, starts), np.int32),
-        np.zeros(shape[3], np.uint32),
+        np.zeros((_QUADS, math.ceil(width * search.step) + phases + LANES), np.int32),
+        np.zeros(width, np.uint32),
         aligned_zeros(len(column) * LANES),
     )
 
