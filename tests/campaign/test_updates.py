@@ -54,10 +54,10 @@ def test_a_new_band_leaves_the_others_alone_and_goes_when_it_is_removed(done, re
 @pytest.mark.parametrize(
     ("change", "redone"),
     [
-        ('method = "rms"', {"rsam", "velocity"}),
+        ('method = "rms"', {"rsam"}),
         ("episode_factor = 3", set()),
-        ("[events]\nlp_max_hz = 4", {"events", "phases", "fronts"}),
-        ('[[sector]]\nname = "crater"\nfrom_deg = 340\nto_deg = 40', {"events", "phases", "fronts"}),
+        ("[events]\nlp_max_hz = 4", {"events", "phases"}),
+        ('[[sector]]\nname = "crater"\nfrom_deg = 340\nto_deg = 40', {"events", "phases"}),
     ],
 )
 def test_a_setting_redoes_only_the_tables_that_it_shapes(done, change, redone):
@@ -66,6 +66,24 @@ def test_a_setting_redoes_only_the_tables_that_it_shapes(done, change, redone):
     assert run(done).changed
     assert {name.split("/")[0] for name in rewritten(done, before, "hourly/")} == redone
     assert rewritten(done, before, "slowness") == []
+
+
+def test_an_hour_with_no_rows_in_an_optional_table_has_no_file(done):
+    hourly = done.parent / "results/arrays/north/hourly"
+    assert list(hourly.glob("wavefield/*")) and not list(hourly.glob("velocity/*"))
+    append(done, "[wavefield]\ncompute = false")
+    assert run(done).problems == ()
+    assert not list(hourly.glob("wavefield/*"))
+    assert open_store(done).array().wavefield().empty
+    assert not run(done).changed
+
+
+def test_a_band_too_narrow_for_the_wavefield_costs_no_other_table(fresh):
+    edit(fresh, "[[band]]\nlow_hz = 1.5\nhigh_hz = 3\n", "")
+    edit(fresh, "high_hz = 7", "high_hz = 3.2")
+    with pytest.warns(AntenaWarning, match="no wavefield is computed, since a window of 60 s"):
+        assert run(fresh).problems == ()
+    assert len(open_store(fresh).array().slowness())
 
 
 def test_a_mended_coordinate_redoes_the_slowness(done):

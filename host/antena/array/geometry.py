@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -78,12 +79,12 @@ class ArrayGeometry:
         """The horizontal distance of every element from every other."""
         return np.hypot(self.east_km - self.east_km[:, None], self.north_km - self.north_km[:, None])
 
-    @property
+    @cached_property
     def aperture_km(self) -> float:
         """The greatest horizontal distance between two elements."""
         return float(self.distances_km.max())
 
-    @property
+    @cached_property
     def spread_km(self) -> tuple[float, float]:
         """The rms extent along the array's shortest and longest axes."""
         variances = np.linalg.eigvalsh(np.cov(self.east_km, self.north_km, bias=True))

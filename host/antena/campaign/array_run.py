@@ -11,10 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from obspy import Inventory
 
 from antena import __version__
-from antena.array.elements import clipped_edits
+from antena.array.elements import SeismicArray, clipped_edits
+from antena.array.health.check import overall_band
 from antena.array.slowness import plan_bands
+from antena.array.wavefield.measure import check_wavefield
 from antena.campaign import parquet
 from antena.campaign.absent import describe_absent
 from antena.campaign.indexed import FileEntry, IndexedRecording
@@ -34,7 +37,7 @@ from antena.campaign.paths import (
 )
 from antena.campaign.piece import Outcome, Piece, element_digest
 from antena.campaign.preparation import piece_reach_ns, prepared
-from antena.campaign.settings import ArraySettings
+from antena.campaign.settings import Analysis, ArraySettings
 from antena.core.errors import AntenaError, InputError, warn
 from antena.core.inventory import listed_channels
 from antena.core.recording import Metadata, known_metadata
@@ -77,7 +80,7 @@ class ArrayRun:
         self.responses = next((path for path in station_files if is_xml(path)), None)
         if self.settings.equalise and not self.responses:
             raise InputError("equalise needs the responses: give StationXML as the array's stations")
-        metadata = known_metadata(self._recording, listed or self._found(array, station_files))
+        metadata = known_metadata(self._recording, listed or self._found(array))
         self.array = open_array(
             self._recording,
             metadata,
@@ -90,6 +93,7 @@ class ArrayRun:
         )
         corrections = corrections_for(array, layout, ready.with_edits(self.settings.exclusions), stage)
         self.settings = replace(self.settings, corrections=corrections)
+        self.settings = _with_possible_wavefield(self.settings, self.array)
         self._responses = _response_epochs(self.responses, self._recording.ids)
         self._reach_ns = piece_reach_ns(plan_bands(self.array), self.settings)
         self._channels = tuple(self._recording.ids)
@@ -201,16 +205,17 @@ class ArrayRun:
         recording.stations, recording.gps_positions = headers.stations, headers.gps_positions
         return recording
 
-    def _found(self, array: ArraySettings, station_files: list[Path]) -> Metadata:
+    def _found(self, array: ArraySettings) -> Metadata:
         """As for any command. The store's own archive places what records that are gone had placed."""
-        stations = list(find_metadata(archive_station_files(array.data), self._recording.stations).stations)
-        placed = {station.code for station in stations}
+        given = find_metadata(archive_station_files(array.data), self._recording.stations)
+        kept = find_metadata(archive_station_files([self.layout.archive]), ())
+        stations, placed = list(given.stations), {station.code for station in given.stations}
         if {channel_id.split(".")[1] for channel_id in self._recording.ids} - placed:
-            kept = find_metadata(archive_station_files([self.layout.archive]), ()).stations
-            stations += [station for station in kept if station.code not in placed]
+            stations += [station for station in kept.stations if station.code not in placed]
         if not stations:
             raise InputError('the waveforms hold no coordinates: add stations = "FILE" under [[array]]')
-        return Metadata(stations, find_metadata(station_files, ()).responses)
+        networks = [network for found in (given, kept) for network in found.responses or ()]
+        return Metadata(stations, Inventory(networks) if networks else None)
 
     def _common_inputs(self) -> str:
         """What every hour depends on."""
@@ -260,6 +265,18 @@ class ArrayRun:
             [self._inputs[file.path] for file in files if file.path not in without],
             [stamp(self.layout.part(series, hour_ns)) for series in all_series(self.settings.bands)],
         )
+
+
+def _with_possible_wavefield(settings: Analysis, array: SeismicArray) -> Analysis:
+    """An array or a band that is beyond the wavefield's reach still gets every other analysis."""
+    try:
+        if window_s := settings.wavefield_window_s:
+            for period in array.periods:
+                check_wavefield(array.at(period.start_ns), overall_band(settings.bands), window_s)
+    except InputError as error:
+        warn(f"no wavefield is computed, since {error}")
+        return replace(settings, wavefield_window_s=None)
+    return settings
 
 
 def _response_epochs(path: Path | None, ids: Sequence[str]) -> list[tuple[str, int, int, str]]:

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from antena import __version__
 from antena.campaign.paths import STORE_VERSION
 from antena.core.errors import AntenaError
-from antena.formats.output import whole_file
+from antena.formats.output import whole_file, writing_to
 
 _FOOTER_KEY = b"antena"
 
@@ -44,6 +44,11 @@ def encode(table: pd.DataFrame | pa.Table, made_from: str) -> bytes:
 
 
 def save(path: Path, data: bytes) -> None:
+    """With no ``data``, the file is removed."""
+    if not data:
+        with writing_to(path):
+            path.unlink(missing_ok=True)
+        return
     with whole_file(path) as partial:
         partial.write_bytes(data)
 

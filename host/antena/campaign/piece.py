@@ -8,13 +8,14 @@ import hashlib
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
-from functools import cache
+from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from obspy import Inventory, Stream
+from obspy import Stream
 
 from antena import __version__
 from antena.array.elements import ChannelEdit, SeismicArray
@@ -24,7 +25,15 @@ from antena.array.search.tile import TileSearcher
 from antena.array.slowness import plan_bands, search_piece
 from antena.array.wavefield.measure import measure_wavefield
 from antena.campaign import parquet
-from antena.campaign.paths import MATCHES, ArrayLayout, digest, hourly_series, slowness_series
+from antena.campaign.paths import (
+    ESSENTIAL_TABLES,
+    HOURLY_TABLES,
+    MATCHES,
+    ArrayLayout,
+    digest,
+    hourly_series,
+    slowness_series,
+)
 from antena.campaign.preparation import edits_between, prepared, rsam_reach_ns, search_reach_ns
 from antena.campaign.settings import Analysis
 from antena.campaign.summaries import direction_density, summarise_hour
@@ -35,10 +44,13 @@ from antena.core.time import NS_PER_HOUR, from_time_column, seconds_to_ns, to_ti
 from antena.formats.stations.find import read_metadata
 from antena.locate.arrays.curved_fronts import locate_curved_fronts
 from antena.monitor.amplitude.episodes import slowness_histograms
-from antena.monitor.amplitude.rsam import measure_rsam
+from antena.monitor.amplitude.rsam import rsam_in_units
 from antena.monitor.events.catalogue import Catalogue, make_catalogue
 from antena.monitor.events.find import find_events, reach_ns
 from antena.monitor.families.matching import match_families
+
+# An hour with no rows in one of these gets no file: they are quick to find empty again.
+_OFTEN_EMPTY = {hourly_series(table) for table in HOURLY_TABLES if table not in ESSENTIAL_TABLES}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +78,7 @@ class Piece:
 
 @dataclass
 class Outcome:
-    """The new files, by series. ``damage`` tells of samples that could not be read."""
+    """The new files by series, with no bytes for one to remove. ``damage`` tells of unreadable samples."""
 
     files: dict[str, bytes] = field(default_factory=dict)
     damage: list[str] = field(default_factory=list)
@@ -122,7 +134,7 @@ class _Hour:
         ready = prepared(piece.array, self._raw, piece.settings, piece.responses)
         ready = ready if ready is self._raw else _Loaded(ready, piece, piece.array.ids)
         self._array = replace(piece.array, recording=ready)
-        self._digests: dict[tuple[Any, ...], str] = {}
+        self._samples_digest = cache(_samples_digest)
 
     def read_all(self) -> None:
         """So that damage shows now, even where the samples are too many to be held."""
@@ -149,10 +161,13 @@ class _Hour:
 
     def _table(self, series: str, inputs: dict[str, Any], make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
         made_from = parquet.provenance(**inputs)
-        table = parquet.load_if_current(self._piece.layout.part(series, self._piece.hour_ns), made_from)
-        if table is None:
+        path = self._piece.layout.part(series, self._piece.hour_ns)
+        if (table := parquet.load_if_current(path, made_from)) is None:
             table = make()
-            self.files[series] = parquet.encode(table, made_from)
+            if len(table) or series not in _OFTEN_EMPTY:
+                self.files[series] = parquet.encode(table, made_from)
+            elif path.exists():
+                self.files[series] = b""
         return table
 
     def _health(self) -> pd.DataFrame:
@@ -172,19 +187,24 @@ class _Hour:
         inputs["samples"] = self._digest(self._raw, self._piece.channels, rsam_reach_ns(settings))
         inputs["edits"] = _effects(drops)
 
-        def measure(responses: Inventory | None = None) -> pd.DataFrame:
-            return _without(
-                measure_rsam(self._raw, threads=1, responses=responses, **options, **self._range), drops
-            )
-
-        def in_ground_velocity() -> pd.DataFrame:
+        @cache
+        def in_counts_and_velocity() -> list[pd.DataFrame]:
+            window_s, gains, path = settings.rsam_window_s, self._piece.gains, self._piece.responses
+            measure = partial(rsam_in_units, self._raw, step_s=window_s, threads=1, **options, **self._range)
             with suppress(InputError):  # a pressure sensor, for one
-                if self._piece.gains and self._piece.responses:
-                    return measure(read_metadata(self._piece.responses).responses)
-            return counts[:0]
+                if gains and path:
+                    return [
+                        _without(table, drops) for table in measure([None, read_metadata(path).responses])
+                    ]
+            counts = _without(measure([None])[0], drops)
+            return [counts, counts[:0]]
 
-        counts = self._table(hourly_series("rsam"), inputs, measure)
-        self._table(hourly_series("velocity"), inputs | {"gains": self._piece.gains}, in_ground_velocity)
+        self._table(hourly_series("rsam"), inputs, lambda: in_counts_and_velocity()[0])
+        self._table(
+            hourly_series("velocity"),
+            inputs | {"gains": self._piece.gains},
+            lambda: in_counts_and_velocity()[1] if self._piece.gains else pd.DataFrame(),
+        )
 
     def _wavefield(self, plans: list[BandPlan]) -> None:
         settings, band = self._settings, overall_band(self._settings.bands)
@@ -263,11 +283,12 @@ class _Hour:
 
     def _digest(self, recording: Recording, ids: Sequence[str], margin_ns: int) -> str:
         """Of the samples themselves: a day's file that grows, or is copied, spoils none of its old hours."""
-        key = (id(recording), margin_ns, *ids)
-        if key not in self._digests:
-            start_ns, end_ns = self._range.values()
-            self._digests[key] = _samples_digest(recording, ids, start_ns - margin_ns, end_ns + margin_ns)
-        return self._digests[key]
+        start_ns, end_ns = self._range.values()
+        # In three parts, so that the hour itself is hashed once for all margins.
+        edges_ns = (start_ns - margin_ns, start_ns, end_ns, end_ns + margin_ns)
+        return digest(
+            [self._samples_digest(recording, tuple(sorted(ids)), *span) for span in pairwise(edges_ns)]
+        )
 
 
 def templates_digest(templates: pd.DataFrame) -> str:
@@ -285,7 +306,7 @@ def element_digest(array: SeismicArray, start_ns: int, end_ns: int) -> str:
 
 def _samples_digest(recording: Recording, ids: Sequence[str], start_ns: int, end_ns: int) -> str:
     hasher = hashlib.sha256()
-    for batch in channel_batches(recording, sorted(ids), start_ns, end_ns):
+    for batch in channel_batches(recording, ids, start_ns, end_ns) if start_ns < end_ns else ():
         for trace in recording.read(start_ns, end_ns, batch):
             stats = trace.stats
             hasher.update(

@@ -42,7 +42,8 @@ class MeanSlowness(NamedTuple):
     @property
     def vector(self) -> complex:
         """East + i north, in s/km, the way the wave travels."""
-        return complex(*to_vector(self.back_azimuth_deg, self.slowness_s_km))
+        angle = math.radians(self.back_azimuth_deg)
+        return complex(-self.slowness_s_km * math.sin(angle), -self.slowness_s_km * math.cos(angle))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +73,11 @@ class Windows:
         time_ns = from_time_column(rows["time"])
         others = map(column, ("correlation", "amplitude", "stations", "ambiguous"))
         windows = cls(time_ns, east + 1j * north, np.nan_to_num(radial), np.nan_to_num(transverse), *others)
+        is_measured = np.isfinite(slowness + windows.correlation)
+        if is_measured.all() and (time_ns[1:] >= time_ns[:-1]).all():
+            return windows
         order = np.argsort(time_ns, kind="stable")
-        return windows[order[np.isfinite(slowness + windows.correlation)[order]]]
+        return windows[order[is_measured[order]]]
 
     def __getitem__(self, index: np.ndarray | slice) -> "Windows":
         return Windows(*[column[index] for column in vars(self).values()])
@@ -134,16 +138,17 @@ def measure_pick(rows: pd.DataFrame, min_correlation: float = COHERENT_CORRELATI
 
 def weighted_mean(windows: Windows, window_s: float) -> MeanSlowness:
     """The kernel of `mean_slowness`, for at least one window."""
-    weights = windows.correlation / windows.correlation.sum()
+    total, times_ns = float(windows.correlation.sum()), windows.time_ns
+    weights = windows.correlation / total
     mean = complex(weights @ windows.vector)
-    independent = 1 + np.minimum(np.diff(windows.time_ns) / (window_s * NS_PER_S), 1).sum()
+    independent = 1 + float(np.minimum((times_ns[1:] - times_ns[:-1]) / (window_s * NS_PER_S), 1).sum())
     independent = min(independent, _MAX_INDEPENDENT)
     deviations = (windows.vector - mean) * (mean.conjugate() / abs(mean) if mean else 1)
 
     student = float(stdtrit(max(2 * independent, 4), 0.975))
     # An ambiguous window's errors reach to a rival peak. Where most windows rule that out, it is ruled out.
     is_clear = windows.ambiguous != 1
-    used = is_clear if is_clear.mean() > 0.5 else slice(None)
+    used = is_clear if 2 * np.count_nonzero(is_clear) > len(is_clear) else slice(None)
 
     def error(own: np.ndarray, deviation: np.ndarray) -> float:
         # Overlapping windows scatter less than separate ones would, by the share that they have in common.
@@ -160,5 +165,5 @@ def weighted_mean(windows: Windows, window_s: float) -> MeanSlowness:
     back_azimuth_deg, slowness_s_km = map(float, to_polar(mean.real, mean.imag))
     is_resolved = slowness_s_km > max(radial, transverse)
     angle_deg = math.degrees(math.asin(transverse / slowness_s_km)) if is_resolved else 180.0
-    correlation = float(windows.correlation.mean())
+    correlation = total / len(windows)
     return MeanSlowness(back_azimuth_deg, angle_deg, slowness_s_km, radial, correlation, len(windows))

@@ -3,7 +3,10 @@
 Only windows in which most channels correlate are used.
 """
 
+import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from statistics import median
 
 import numpy as np
 from scipy import fft
@@ -80,7 +83,7 @@ def judge_agreement(
     votes: list[list[Agreement]] = [[] for _ in samples]
     for wave in waves:
         for channel, vote in _votes(samples, wave, rate_hz, _SEARCH_WINDOWS * length).items():
-            votes[channel].append(replace(vote, is_ringing=wave.is_ringing))
+            votes[channel].append(vote)
     return [_verdict(cast, cycle_s) for cast in votes]
 
 
@@ -119,14 +122,15 @@ def _find_wave(
     size = fft.next_fast_len(2 * length, real=True)
     spectra = fft.rfft((window[live] / norms[live, None]).astype(np.float32), size)
     # A few trial references are enough to find a sound one, and keep the cost linear in the channels.
-    trials = np.unique(np.linspace(0, len(live) - 1, 5).round().astype(int))
+    trials = sorted({round(quarter * (len(live) - 1) / 4) for quarter in range(5)})
     correlations = fft.irfft(spectra * spectra[trials, None].conj(), size)
-    best = np.median(np.abs(correlations).max(axis=2), axis=1).argmax()
-    reference, correlation = trials[best], np.roll(correlations[best], length, axis=1)
-    highest, lowest = correlation.max(axis=1), -correlation.min(axis=1)
-    power = np.mean(np.abs(spectra) ** 2, axis=0)
-    chance = np.sqrt(np.sum(power**2) / power.sum() ** 2 * size / (2 * length))
-    least = _MIN_CORRELATION if needs_plane else np.clip(_MIN_SIGMAS * chance, _MIN_CORRELATION, 0.9)
+    highs, lows = correlations.max(axis=2), -correlations.min(axis=2)
+    best = int(np.argmax([median(row) for row in np.maximum(highs, lows).tolist()]))
+    reference, highest, lowest = trials[best], highs[best], lows[best]
+    correlation = np.hstack([correlations[best, :, -length:], correlations[best, :, :-length]])
+    power = (np.abs(spectra) ** 2).sum(axis=0)
+    chance = math.sqrt(power @ power / power.sum() ** 2 * size / (2 * length))
+    least = _MIN_CORRELATION if needs_plane else min(max(_MIN_SIGMAS * chance, _MIN_CORRELATION), 0.9)
     alike = np.maximum(highest, lowest) >= least
     upright = highest >= lowest
     if np.count_nonzero(alike & ~upright) > np.count_nonzero(alike & upright):  # the reference is reversed
@@ -135,9 +139,9 @@ def _find_wave(
     core = alike & upright
     if np.count_nonzero(alike) < 3 or 2 * np.count_nonzero(core) <= len(live):
         return None
-    period = size / np.average(np.arange(len(power)), weights=power)
+    period = size * float(power.sum()) / (np.arange(len(power)) @ power)
     members, lags = live[core], _peak_positions(correlation[core]) - length
-    rings = bool(np.median(np.abs(highest - lowest)[core]) < 3 * _SIGN_MARGIN)
+    rings = median(np.abs(highest - lowest)[core].tolist()) < 3 * _SIGN_MARGIN
     if positions_km is not None and (plane := _fit_plane(positions_km, members, lags, period, len(live))):
         on_plane, predicted, tolerance = plane
         if not needs_plane or len(on_plane) >= _MIN_ON_PLANE:
@@ -151,7 +155,7 @@ def _find_wave(
 
 def _peak_positions(curves: np.ndarray) -> np.ndarray:
     """Where each row is highest, between samples by a parabola."""
-    rows, at = np.arange(len(curves)), np.clip(curves.argmax(axis=1), 1, curves.shape[1] - 2)
+    rows, at = np.arange(len(curves)), curves.argmax(axis=1).clip(1, curves.shape[1] - 2)
     before, peak, after = (curves[rows, at + step] for step in (-1, 0, 1))
     return at + np.clip(0.5 * (before - after) / np.minimum(before - 2 * peak + after, -1e-9), -1, 1)
 
@@ -160,12 +164,10 @@ def _fit_plane(
     positions_km: np.ndarray, members: np.ndarray, lags: np.ndarray, period: float, live: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """Drop the worst member until a plane fits: the members on it, and every channel's lag and tolerance."""
-    design = np.column_stack([np.ones(len(positions_km)), positions_km])
     kept = np.flatnonzero(np.isfinite(positions_km[members, 0]))
     while len(kept) >= 4 and 2 * len(kept) > live:
-        inverse = np.linalg.pinv(design[members[kept]])
-        predicted = design @ (inverse @ lags[kept])
-        leverage = np.sum((design @ inverse) ** 2, axis=1)
+        spreading, leverage = _plane_through(positions_km.tobytes(), tuple(members[kept].tolist()))
+        predicted = spreading @ lags[kept]
         residuals = lags[kept] - predicted[members[kept]]
         studentised = np.abs(residuals) / np.sqrt(np.maximum(1 - leverage[members[kept]], 0.02))
         if studentised.max() < 0.6 * _MAX_RESIDUAL_PERIODS * period:
@@ -179,41 +181,50 @@ def _fit_plane(
     return None
 
 
+@lru_cache(maxsize=32)
+def _plane_through(positions_km: bytes, members: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The matrix from the members' lags to all channels' lags on their plane, and each channel's leverage."""
+    places_km = np.frombuffer(positions_km).reshape(-1, 2)
+    design = np.column_stack([np.ones(len(places_km)), places_km])
+    spreading = design @ np.linalg.pinv(design[list(members)])
+    return spreading, np.sum(spreading**2, axis=1)
+
+
 def _votes(samples: np.ndarray, wave: _Wave, rate_hz: float, reach: int) -> dict[int, Agreement]:
     """Correlate every channel with the beam of the core, less its own share of that beam."""
-    shifts = np.round(wave.lags - np.median(wave.lags)).astype(int)
-    aligned = np.array(
-        [_cut(samples[c], wave.start + s, wave.length) for c, s in zip(wave.core, shifts, strict=True)]
-    )
+    shifts = np.rint(wave.lags - median(wave.lags.tolist())).astype(int)
+    aligned = _cut(samples, wave.core, wave.start + shifts, wave.length)
     aligned /= np.maximum(np.linalg.norm(aligned, axis=1, keepdims=True), 1e-30)
     beam = aligned.sum(axis=0)
     others = beam - aligned
-    typical = float(
-        np.median(np.sum(aligned * others, axis=1) / np.maximum(np.linalg.norm(others, axis=1), 1e-30))
-    )
-    if typical < _MIN_CORRELATION:
+    fits = ((aligned * others).sum(axis=1) / np.maximum(np.linalg.norm(others, axis=1), 1e-30)).tolist()
+    if (typical := median(fits)) < _MIN_CORRELATION:
         return {}
-    votes = {}
+    is_placed = np.isfinite(wave.predicted).tolist()
+    votes = {
+        channel: Agreement("", fit, typical, is_timed=is_placed[channel], is_ringing=wave.is_ringing)
+        for channel, fit in zip(wave.core.tolist(), fits, strict=True)
+    }
     for channel, row in enumerate(samples):
-        if channel in wave.core:
-            member = list(wave.core).index(channel)
-            fit = aligned[member] @ others[member] / max(np.linalg.norm(others[member]), 1e-30)
-            votes[channel] = Agreement(
-                "", float(fit), typical, is_timed=bool(np.isfinite(wave.predicted[channel]))
-            )
-        elif np.linalg.norm(row[wave.start : wave.start + wave.length]) > 0:
-            votes[channel] = _outsider_vote(row, channel, beam, typical, wave, rate_hz, reach)
+        if channel not in votes and np.linalg.norm(row[wave.start : wave.start + wave.length]) > 0:
+            vote = _outsider_vote(samples, channel, beam, typical, wave, rate_hz, reach)
+            votes[channel] = replace(vote, is_ringing=wave.is_ringing)
     return votes
 
 
 def _outsider_vote(
-    row: np.ndarray, channel: int, beam: np.ndarray, typical: float, wave: _Wave, rate_hz: float, reach: int
+    samples: np.ndarray,
+    channel: int,
+    beam: np.ndarray,
+    typical: float,
+    wave: _Wave,
+    rate_hz: float,
+    reach: int,
 ) -> Agreement:
     is_placed = bool(np.isfinite(wave.predicted[channel]))
-    expected = 0.0 if not is_placed else wave.predicted[channel] - np.median(wave.lags)
-    curve = _sliding_correlation(
-        _cut(row, wave.start + round(expected) - reach, 2 * reach + wave.length), beam
-    )
+    expected = 0.0 if not is_placed else wave.predicted[channel] - median(wave.lags.tolist())
+    first = np.array([wave.start + round(expected) - reach])
+    curve = _sliding_correlation(_cut(samples, np.array([channel]), first, 2 * reach + wave.length)[0], beam)
     errors = np.arange(-reach, reach + 1) + round(expected) - expected
     nearby = np.abs(errors) <= reach / _SEARCH_WINDOWS / 2
     in_time = np.abs(errors) <= max(wave.tolerance[channel], 1) if is_placed else nearby
@@ -233,12 +244,14 @@ def _outsider_vote(
     return Agreement("incoherent" if is_unlike else "", upright, typical, is_timed=is_placed)
 
 
-def _cut(row: np.ndarray, start: int, length: int) -> np.ndarray:
-    """Part of a channel, with zeros for its gaps and beyond its ends."""
-    part, inside = np.zeros(length), row[max(start, 0) : max(start + length, 0)]
-    part[max(-start, 0) :][: len(inside)] = inside
-    part[np.isnan(part)] = 0
-    return part
+def _cut(samples: np.ndarray, channels: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    """A part of each of these channels, with zeros for its gaps and beyond its ends."""
+    parts = np.zeros((len(channels), length))
+    for part, channel, start in zip(parts, channels.tolist(), starts.tolist(), strict=True):
+        inside = samples[channel, max(start, 0) : max(start + length, 0)]
+        part[max(-start, 0) :][: len(inside)] = inside
+    parts[np.isnan(parts)] = 0
+    return parts
 
 
 def _sliding_correlation(long: np.ndarray, template: np.ndarray) -> np.ndarray:
@@ -281,9 +294,6 @@ def _verdict(votes: list[Agreement], cycle_s: float) -> Agreement:
 
 
 def _summary(problem: str, backing: list[Agreement], windows: int) -> Agreement:
-    own, others, offset_s = np.median(
-        [(v.correlation, v.others_correlation, v.offset_s) for v in backing], axis=0
-    )
-    return Agreement(
-        problem, float(own), float(others), float(offset_s) if problem == "clock-offset" else np.nan, windows
-    )
+    offset_s = median(vote.offset_s for vote in backing) if problem == "clock-offset" else np.nan
+    own, others = median(v.correlation for v in backing), median(v.others_correlation for v in backing)
+    return Agreement(problem, float(own), float(others), float(offset_s), windows)

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -311,13 +312,17 @@ def _ratios_to_peers(levels: np.ndarray) -> np.ndarray:
     comparable = np.count_nonzero(levels > 0, axis=0) >= MIN_ELEMENTS
     ratios = np.full(levels.shape, np.nan)
     if comparable.any():
-        ratios[:, comparable] = levels[:, comparable] / np.nanmedian(levels[:, comparable], axis=0)
+        own = levels[:, comparable]
+        # The median of those with data. NaN sorts last, and np.nanmedian is ten times slower.
+        ordered, counts = np.sort(own, axis=0), np.count_nonzero(~np.isnan(own), axis=0)
+        middles = np.take_along_axis(ordered, np.array([(counts - 1) // 2, counts // 2]), axis=0)
+        ratios[:, comparable] = own / middles.mean(axis=0)
     return ratios
 
 
 def _median(values: np.ndarray) -> float:
     known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) else math.nan
+    return median(known.tolist()) if len(known) else math.nan
 
 
 def _note_agreement(findings: _Findings, agreement: Agreement) -> None:

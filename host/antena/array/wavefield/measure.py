@@ -211,6 +211,11 @@ def checked_search(
     return replace(array, search=search), Band(min(lows_hz), max(highs_hz))
 
 
+def check_wavefield(array: SeismicArray, band: Band, window_s: float) -> None:
+    """Refuse what `measure_wavefield` would, without reading a sample."""
+    _planner(*checked_search(array, band, window_s, None), window_s, None)
+
+
 def map_windows(
     work: Callable[[int, Window], Result],
     array: SeismicArray,

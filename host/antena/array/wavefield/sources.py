@@ -71,8 +71,9 @@ def steady_sources(
         groups = _join_dispersed(
             [part for members in _clusters(rows) for part in _parted(rows.iloc[members])]
         )
-        found = [_summary(group, windows) for group in groups]
-    found = [source for source in found if source["presence"] >= min_presence]
+        found = [
+            _summary(group, windows) for group in groups if group["time"].nunique() / windows >= min_presence
+        ]
     found.sort(key=lambda source: -(source["amplitude"] ** 2) * source["presence"])
     table = pd.DataFrame(found, columns=list(_COLUMNS), dtype=float)
     table.insert(0, "time", to_time_column([source["time"] for source in found]))
@@ -124,19 +125,22 @@ def _parted(rows: pd.DataFrame) -> list[pd.DataFrame]:
 
 def _join_dispersed(groups: list[pd.DataFrame]) -> list[pd.DataFrame]:
     joined: list[pd.DataFrame] = []
+    centres: list[complex] = []
     for group in groups:
+        centre = _vectors(group).mean()
         for k, other in enumerate(joined):
-            ratio = (_vectors(group).mean() + 1e-9) / (_vectors(other).mean() + 1e-9)
-            both = pd.concat([other, group])
+            ratio = (centre + 1e-9) / (centres[k] + 1e-9)
             if (
                 abs(np.angle(ratio, deg=True)) < _SAME_AZIMUTH_DEG
                 and 1 / _MAX_DISPERSION < abs(ratio) < _MAX_DISPERSION
-                and both.duplicated(["time", "band_low_hz"]).sum() < len(group) / 4
+                and (both := pd.concat([other, group])).duplicated(["time", "band_low_hz"]).sum()
+                < len(group) / 4
             ):
-                joined[k] = both
+                joined[k], centres[k] = both, _vectors(both).mean()
                 break
         else:
             joined.append(group)
+            centres.append(centre)
     return joined
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, product
+from itertools import groupby, pairwise, product
 from typing import Any, Literal
 
 import numpy as np
@@ -16,7 +16,7 @@ from antena.array.live import live_parts, without_fill
 from antena.core.channels import affordable_threads, channel_batches, sensor_ids
 from antena.core.errors import InputError, warn
 from antena.core.parallel import Progress, map_in_order
-from antena.core.recording import Recording, as_recording
+from antena.core.recording import Recording, Span, as_recording
 from antena.core.time import (
     NS_PER_HOUR,
     NS_PER_S,
@@ -30,6 +30,7 @@ from antena.core.wording import first_few
 from antena.monitor.amplitude.velocity import in_epochs, to_velocity, without_velocity
 
 Method = Literal["mean", "median", "rms"]
+_Filtered = dict[tuple[Span, Band], np.ndarray]  # one channel's traces, kept for the next unit
 
 # Each method's estimate of the offset, and its average of the absolute amplitudes.
 _METHODS: dict[str, tuple[Callable, Callable]] = {
@@ -114,8 +115,24 @@ def measure_rsam(
     ----------
     Endo and Murray (1991).
     """
-    recording = as_recording(waveforms)
-    step_s = window_s if step_s is None else step_s
+    how = (window_s, window_s if step_s is None else step_s, bands, method, remove_offset)
+    return rsam_in_units(as_recording(waveforms), [responses], *how, start_ns, end_ns, threads, progress)[0]
+
+
+def rsam_in_units(
+    recording: Recording,
+    units: Sequence[Inventory | float | None],
+    window_s: float,
+    step_s: float,
+    bands: Sequence[tuple[float, float] | None],
+    method: Method,
+    remove_offset: bool = True,
+    start_ns: int | None = None,
+    end_ns: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> list[pd.DataFrame]:
+    """A table of `measure_rsam` for each of several ``responses``, from samples that are filtered once."""
     if not recording.spans:
         raise InputError("there are no waveforms to analyse")
     if method not in _METHODS:
@@ -132,21 +149,36 @@ def measure_rsam(
             f"the window and its step must lie between two samples ({shortest_s:g} s) and a day, "
             f"got {window_s:g} s and {step_s:g} s"
         )
-    if isinstance(responses, int | float) and not 0 < responses < np.inf:
-        raise InputError(f"the sensitivity must be positive, got {responses} counts per m/s")
+    for responses in units:
+        if isinstance(responses, int | float) and not 0 < responses < np.inf:
+            raise InputError(f"the sensitivity must be positive, got {responses} counts per m/s")
     checked = dict.fromkeys(band and checked_band(band, fastest_hz) for band in bands or [None])
-    by_channel = _usable_bands(ids, rates_hz, list(checked), responses)
-    settings = _Settings(seconds_to_ns(window_s), by_channel, method, remove_offset, responses)
+    settings = [
+        _Settings(
+            seconds_to_ns(window_s),
+            _usable_bands(ids, rates_hz, list(checked), own),
+            method,
+            remove_offset,
+            own,
+        )
+        for own in units
+    ]
     pieces = list(_window_starts(recording, seconds_to_ns(step_s), start_ns, end_ns))
     threads = affordable_threads(recording, ids, threads)
-    parts = map_in_order(
-        lambda starts: _measure_piece(recording, starts, settings), pieces, threads, progress
+    parts = list(
+        map_in_order(lambda starts: _measure_piece(recording, starts, settings), pieces, threads, progress)
     )
-    table = pd.DataFrame(np.concatenate([np.empty(0, _ROW), *parts])).astype({"id": str})
-    return table.assign(
-        time=to_time_column(table["time"]),
-        window_s=float(window_s),
-        unit="counts" if responses is None else "m/s",
+    return [
+        _table(np.concatenate([np.empty(0, _ROW), *(part[index] for part in parts)]), window_s, responses)
+        for index, responses in enumerate(units)
+    ]
+
+
+def _table(rows: np.ndarray, window_s: float, responses: Inventory | float | None) -> pd.DataFrame:
+    columns: dict[str, Any] = {name: rows[name] for name in _ROW.names or ()}
+    columns |= {"time": to_time_column(rows["time"].copy()), "id": pd.array(rows["id"], "str")}
+    return pd.DataFrame(
+        columns | {"window_s": float(window_s), "unit": "counts" if responses is None else "m/s"}
     )
 
 
@@ -227,24 +259,32 @@ def _usable_bands(
     return {channel: own for channel, own in usable.items() if own}
 
 
-def _measure_piece(recording: Recording, starts: range, settings: _Settings) -> np.ndarray:
-    bands = {band for own in settings.bands.values() for band in own if band}
+def _measure_piece(recording: Recording, starts: range, units: list[_Settings]) -> list[np.ndarray]:
+    bands = {band for settings in units for own in settings.bands.values() for band in own if band}
     padding_ns = seconds_to_ns(max(map(settling_s, bands), default=0))
-    padded_ns = (starts[0] - padding_ns, starts[-1] + settings.window_ns + padding_ns)
-    rows = []
-    for batch in channel_batches(recording, settings.bands, *padded_ns):
+    padded_ns = (starts[0] - padding_ns, starts[-1] + units[0].window_ns + padding_ns)
+    rows: list[list[tuple[Any, ...]]] = [[] for _ in units]
+    channels = dict.fromkeys(channel for settings in units for channel in settings.bands)
+    for batch in channel_batches(recording, channels, *padded_ns):
         traces = without_fill(recording.read(*padded_ns, batch))
         limits = clipping_limits(traces)
         by_id = {channel: list(own) for channel, own in groupby(traces, lambda trace: trace.id)}
         for channel in batch:
-            rows += _measure_channel(
-                channel, by_id.get(channel, []), limits.get(channel, []), starts, settings
-            )
-    return np.array(sorted(rows, key=lambda row: row[0]), _ROW)
+            own, filtered = (by_id.get(channel, []), limits.get(channel, [])), {}
+            for found, settings in zip(rows, units, strict=True):
+                found += _measure_channel(
+                    channel, *own, starts, settings, filtered if len(units) > 1 else None
+                )
+    return [np.array(sorted(found, key=lambda row: row[0]), _ROW) for found in rows]
 
 
 def _measure_channel(
-    channel: str, traces: list[Trace], limits: list[float], starts: range, settings: _Settings
+    channel: str,
+    traces: list[Trace],
+    limits: list[float],
+    starts: range,
+    settings: _Settings,
+    filtered: _Filtered | None,
 ) -> Iterator[tuple[Any, ...]]:
     clipped = np.zeros(len(starts), np.int64)
     for trace, limit in product(traces, limits):
@@ -252,13 +292,15 @@ def _measure_channel(
         clipped += np.diff(np.searchsorted(np.flatnonzero(trace.data == limit), cut))[:, 0]
     if isinstance(settings.responses, Inventory):
         traces = in_epochs(traces, settings.responses)
-    for band in settings.bands[channel]:
+    for band in settings.bands.get(channel, ()):
         if band:
             own = [trace for trace in traces if band.high_hz < trace.stats.sampling_rate / 2]
         else:
             own = [part for trace in traces for part in live_parts(trace)]
         cuts = [_cuts(trace, starts, settings.window_ns) for trace in own]
-        samples = [_prepared(trace, band, settings.responses) for trace in own]
+        samples = [
+            _prepared(trace, band, settings.responses, {} if filtered is None else filtered) for trace in own
+        ]
         intervals_s = [trace.stats.delta for trace in own]
         for index, time_ns in enumerate(starts):
             parts = [data[slice(*cut[index])] for data, cut in zip(samples, cuts, strict=True)]
@@ -270,13 +312,17 @@ def _measure_channel(
 def _cuts(trace: Trace, starts: range, window_ns: int) -> np.ndarray:
     """For each window, the index of its first sample and of the one after its last."""
     edges_ns = (np.array(starts) - trace.stats.starttime.ns)[:, None] + [0, window_ns]
-    return np.clip(np.ceil(edges_ns * (trace.stats.sampling_rate / NS_PER_S) - 1e-4), 0, len(trace)).astype(
-        int
-    )
+    return np.ceil(edges_ns * (trace.stats.sampling_rate / NS_PER_S) - 1e-4).clip(0, len(trace)).astype(int)
 
 
-def _prepared(trace: Trace, band: Band | None, responses: Inventory | float | None) -> np.ndarray:
-    samples = band_passed(trace, band) if band else trace.data
+def _prepared(
+    trace: Trace, band: Band | None, responses: Inventory | float | None, filtered: _Filtered
+) -> np.ndarray:
+    samples = trace.data
+    if band:
+        if (key := (Span.of(trace), band)) not in filtered:
+            filtered[key] = band_passed(trace, band)
+        samples = filtered[key]
     return samples if responses is None else to_velocity(samples, trace, band, responses)
 
 
@@ -290,8 +336,8 @@ def _measure_window(
     samples = np.concatenate(parts, dtype=np.result_type(np.float32, *parts))
     offset, average = _METHODS[settings.method]
     if settings.remove_offset:
-        for stretch in np.split(samples, _restarts(parts, intervals_s)):
-            stretch -= offset(stretch)
+        for first, end in pairwise([0, *_restarts(parts, intervals_s), len(samples)]):
+            samples[first:end] -= offset(samples[first:end])
     value = float(average(np.abs(samples, out=samples)))
     if math.isnan(value) and any(np.isnan(part).any() for part in parts):
         return _measure_window([part[np.isfinite(part)] for part in parts], intervals_s, settings)

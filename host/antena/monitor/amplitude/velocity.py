@@ -1,5 +1,6 @@
 """From counts to ground velocity, for amplitudes."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from antena.core.recording import cut_at
 from antena.core.values import Band
 
 _METRES = {"M/S": 1.0, "M/SEC": 1.0, "CM/S": 1e-2, "MM/S": 1e-3, "UM/S": 1e-6, "NM/S": 1e-9}
+_FILTER_CYCLES = 32  # of the bottom of the band
 _UNDATED_S = 2.0  # epochs are often dated to the second, and end at 23:59:59
 
 
@@ -67,14 +69,24 @@ def to_velocity(
         return samples * (_METRES[unit] / abs(sensitivity.value))
     if not _is_motion(unit):
         raise InputError(f"{trace.id} measures {unit}, which is not ground motion")
-    rate_hz, size = trace.stats.sampling_rate, fft.next_fast_len(len(samples), real=True)
+    return _without_response(samples, trace.stats.sampling_rate, band, response)
+
+
+def _without_response(samples: np.ndarray, rate_hz: float, band: Band, response: Any) -> np.ndarray:
+    """By a zero-phase filter, applied in blocks: that is several times faster than one long transform."""
+    from scipy.signal import oaconvolve
+
     # Held level an octave outside the band, where dividing would only raise noise.
     knots_hz = np.geomspace(band.low_hz / 2, min(2 * band.high_hz, max(0.4 * rate_hz, band.high_hz)), 100)
     gain = np.abs(evaluate_response(response, knots_hz))
-    spectrum = fft.rfft(np.nan_to_num(samples), size) / np.interp(
-        fft.rfftfreq(size, 1 / rate_hz), knots_hz, gain
-    )
-    return np.where(np.isnan(samples), np.nan, fft.irfft(spectrum, size)[: len(samples)])
+    size = 2 * math.ceil(_FILTER_CYCLES / 2 * rate_hz / band.low_hz) + 1
+    # The filter's own gain is near 1, so that float32 holds it in any unit.
+    inverse = gain.max() / np.interp(fft.rfftfreq(size, 1 / rate_hz), knots_hz, gain)
+    taps, is_missing = fft.fftshift(fft.irfft(inverse, size)).astype(np.float32), np.isnan(samples)
+    held = np.where(is_missing, 0, samples) if is_missing.any() else samples
+    velocity = oaconvolve(held, taps, "same") / float(gain.max())
+    velocity[is_missing] = np.nan
+    return velocity
 
 
 def _middle_ns(trace: Trace) -> int:

@@ -137,9 +137,13 @@ def is_spike(former: Beamformer, start_ns: int, end_ns: int) -> bool:
         if len(steps) > 4 * count:
             channels.add(trace.id)
             # The median square of Gaussian noise is 0.455 of its mean.
-            excess = steps.sum() - len(steps) * np.median(steps) / 0.455
-            highest = np.sort(steps)[-count:]
-            if highest.sum() >= _SPIKE_SHARE * excess and highest[-1] > 50 * np.median(steps):
+            ordered = np.sort(steps)
+            middle, highest = (
+                (ordered[(len(steps) - 1) // 2] + ordered[len(steps) // 2]) / 2,
+                ordered[-count:],
+            )
+            excess = steps.sum() - len(steps) * middle / 0.455
+            if highest.sum() >= _SPIKE_SHARE * excess and highest[-1] > 50 * middle:
                 peaks_ns.append(
                     begin_ns + (first + int(np.argmax(steps > highest[-1] / 4))) * NS_PER_S / rate_hz
                 )

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, ndimage
@@ -73,26 +74,34 @@ def spectral_features(
         start_ns = (start_ns + end_ns - count * half_ns) // 2
     # The event's first segment is centred just after its onset, and the last of the noise ends before it.
     before = _NOISE_SEGMENTS + 2
-    spectra = _spectra(
+    spectra, held = _spectra(
         former, start_ns - half_ns * 3 // 4 - before * half_ns, segment_s, before + count, vector
     )
     frequency_hz = np.arange(spectra.shape[2]) / (2 * segment_s)
-    usable = (frequency_hz >= band.low_hz / 2) & (frequency_hz <= _USABLE_RATE_SHARE * array.rate_hz)
-    frequency_hz, spectra = frequency_hz[usable], spectra[:, :, usable]
-    noise = np.zeros(len(frequency_hz)) if is_sustained else _typical(spectra[:, :_NOISE_SEGMENTS])
-    whole, opening = _typical(spectra[:, before:]), _typical(spectra[:, before : before + 1])
+    first, end = (
+        frequency_hz.searchsorted(band.low_hz / 2),
+        frequency_hz.searchsorted(_USABLE_RATE_SHARE * array.rate_hz, "right"),
+    )
+    frequency_hz, spectra = frequency_hz[first:end], spectra[:, :, first:end]
+
+    def typical(first: int, end: int | None = None) -> np.ndarray:
+        return _typical(spectra[:, first:end], held[:, first:end])
+
+    noise = np.zeros(len(frequency_hz)) if is_sustained else typical(0, _NOISE_SEGMENTS)
+    whole, opening = typical(before), typical(before, before + 1)
     excess = _excess(whole, noise, _EXCESS_OVER_NOISE)
     if not np.any(excess > (0 if is_coherent else (_ABOVE_NOISE - 1) * noise)):
         return dict.fromkeys(SPECTRAL_COLUMNS, math.nan)
     dominant = int(excess.argmax())
     # Whether an event rings is judged after its opening, which in a hybrid is broad.
-    later = _excess(_typical(spectra[:, before + 2 :]), noise, _EXCESS_OVER_NOISE) if count > 4 else excess
+    later = _excess(typical(before + 2), noise, _EXCESS_OVER_NOISE) if count > 4 else excess
     low_hz, high_hz = _quantiles_hz(frequency_hz, later if later.any() else excess, _BANDWIDTH_SHARES)
     # The high frequencies of an earthquake last only a moment, so they are looked for in its opening too.
     is_seen = (whole > _ABOVE_NOISE * noise) | (opening > _OPENING_ABOVE_NOISE * noise)
     faintest = _FAINTEST_SUSTAINED if is_sustained else _FAINTEST_TRANSIENT
     is_seen &= np.maximum(whole, opening) > faintest * excess.max()
-    seen = np.union1d([dominant], dominant + np.flatnonzero(is_seen[dominant:]))
+    is_seen[dominant] = True
+    seen = dominant + np.flatnonzero(is_seen[dominant:])
     gaps = np.flatnonzero(np.diff(seen) > np.maximum(_SPECTRAL_GAP_SHARE * seen[:-1], 4))
     highest = seen[gaps[0] if len(gaps) else -1]
     first_excess = _excess(opening, noise, _ABOVE_NOISE)
@@ -118,12 +127,13 @@ def _frequency_index(frequency_hz: np.ndarray, power: np.ndarray) -> float:
 
 def _spectra(
     former: Beamformer, start_ns: int, segment_s: float, count: int, vector: complex | None
-) -> np.ndarray:
-    """Power by [element, half-overlapping segment, frequency]; NaN where data lack or are dropped."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Power by [element, half-overlapping segment, frequency], and which segments have data; others are 0."""
     array = former.array
     starts_ns = start_ns + np.arange(count) * seconds_to_ns(segment_s / 2)
     signs = array.polarities(starts_ns[count // 2 :][:1])[:, 0]
-    spectra = np.full((len(array.ids), count, int(array.rate_hz * segment_s)), np.nan, complex)
+    spectra = np.zeros((len(array.ids), count, int(array.rate_hz * segment_s)), np.complex64)
+    held = np.zeros(spectra.shape[:2], bool)
     delays_s = (
         np.zeros(len(array.ids)) if vector is None else array.geometry.delays_s(vector.real, vector.imag)
     )
@@ -134,28 +144,38 @@ def _spectra(
         firsts = np.rint(
             ((starts_ns - trace.stats.starttime.ns) / NS_PER_S + delays_s[row]) * rate_hz
         ).astype(int)
-        whole = np.flatnonzero((firsts >= 0) & (firsts + length <= len(trace.data)))
+        whole = ((firsts >= 0) & (firsts + length <= len(trace.data))).nonzero()[0]
         if signs[row] and len(whole):
-            by_length[length].append((row, whole, trace.data[firsts[whole, None] + np.arange(length)]))
+            by_length[length].append((row, whole, trace.data.take(firsts[whole, None] + np.arange(length))))
     for length, parts in by_length.items():
         rows, columns, segments = zip(*parts, strict=True)
         samples = np.concatenate(segments, dtype=float)
-        samples -= samples.mean(axis=1, keepdims=True)
-        transform = fft.rfft(samples * (np.hanning(length) / length), 2 * length)[:, : spectra.shape[2]]
-        spectra[np.repeat(rows, list(map(len, columns))), np.concatenate(columns)] = transform
+        offsets = samples.mean(axis=1, keepdims=True)
+        padded = np.zeros((len(samples), 2 * length), np.float32)
+        np.multiply(samples - offsets, _taper(length), out=padded[:, :length])
+        at = np.repeat(rows, list(map(len, columns))), np.concatenate(columns)
+        spectra[at], held[at] = fft.rfft(padded)[:, : spectra.shape[2]], np.isfinite(offsets[:, 0])
+    spectra[~held] = 0
     if vector is not None:
-        held = np.isfinite(spectra).sum(axis=0, keepdims=True)
-        spectra = np.nansum(spectra * signs[:, None, None], axis=0, keepdims=True) / np.maximum(held, 1)
-    return np.real(spectra) ** 2 + np.imag(spectra) ** 2
+        counts = held.sum(axis=0, keepdims=True)
+        spectra = (spectra * signs[:, None, None]).sum(axis=0, keepdims=True) / np.maximum(counts, 1)[
+            ..., None
+        ]
+        held = np.ones(counts.shape, bool)
+    return np.square(np.abs(spectra), dtype=float), held
 
 
-def _typical(spectra: np.ndarray) -> np.ndarray:
+@lru_cache(maxsize=8)
+def _taper(length: int) -> np.ndarray:
+    return np.hanning(length) / length
+
+
+def _typical(spectra: np.ndarray, held: np.ndarray) -> np.ndarray:
     """The median channel's mean spectrum, lightly smoothed; zero where no channel has data."""
-    counts = np.isfinite(spectra[:, :, :1]).sum(axis=1)
-    present = counts[:, 0] > 0
-    if not present.any():
+    counts = held.sum(axis=1)
+    if not (present := counts > 0).any():
         return np.zeros(spectra.shape[2])
-    means = ndimage.uniform_filter1d(np.nansum(spectra[present], axis=1) / counts[present], 3, axis=1)
+    means = ndimage.uniform_filter1d(spectra.sum(axis=1)[present] / counts[present, None], 3, axis=1)
     return np.sort(means, axis=0)[(len(means) - 1) // 2]
 
 

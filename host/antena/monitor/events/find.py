@@ -116,11 +116,11 @@ def find_events(
     plans = plan_bands(array)
     if (step := array.search.step_fraction) > 1:
         raise InputError(f"events need windows that leave no holes: a step of at most 1, not {step:g}")
-    if slowness is not None and not set(slowness["window_s"].unique()) <= {plan.window_s for plan in plans}:
+    if slowness is not None and not np.isin(slowness["window_s"], [plan.window_s for plan in plans]).all():
         raise InputError("the slowness rows were measured with other windows than these settings give")
     job = _Job(array, plans, checked_sectors(sectors), rules or EventRules(), flip, slowness)
     hours = hours_between(array.recording, start_ns, end_ns)
-    parts, made, unmeasured = [make_catalogue([], [])], {}, []
+    parts, made, unmeasured = [], {}, []
     for hour_ns, (part, hour_edits) in zip(
         hours, map_in_order(lambda h: _do_hour(job, h), hours, threads, progress), strict=True
     ):
@@ -130,11 +130,12 @@ def find_events(
             unmeasured.append(hour_ns)
         made[hour_ns] = hour_edits
     warn_of_edits([edit for hour_edits in made.values() for edit in hour_edits])
-    if unmeasured or (hours and len(parts) == 1):
+    if unmeasured or (hours and not parts):
         warn(
             f"no window could be measured in {max(len(unmeasured), 1)} h from "
             f"{format_time((unmeasured or hours)[0])}: each needs three live elements, not on one line"
         )
+    parts = parts or [make_catalogue([], [])]
     catalogue = Catalogue(*(pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True)))
     if not merge:
         return catalogue

@@ -7,7 +7,7 @@ import pandas as pd
 
 from antena.array.wavefield.measure import measure_wavefield
 from antena.array.wavefield.sources import steady_sources
-from antena.core.errors import collected_warnings
+from antena.core.errors import InputError, collected_warnings
 from antena.core.time import from_time_column, seconds_to_ns
 from antena.monitor.events.beams import Beamformer
 from antena.monitor.events.phases import Phase
@@ -40,10 +40,13 @@ def separate_tremors(tracks: list[Track], former: Beamformer, rules: EventRules)
         is_coherent |= 2 * np.diff(passed[edges]) > np.diff(edges)
     for first, last in _lasting(is_coherent, least):
         start_ns, end_ns = int(numbers[first]) * block_ns, int(numbers[last - 1] + 1) * block_ns
-        with collected_warnings():  # of blocks without data, which the windows have told of
-            table = measure_wavefield(
-                former.array, band=band, window_s=block_s, start_ns=start_ns, end_ns=end_ns, threads=1
-            )
+        try:
+            with collected_warnings():  # of blocks without data, which the windows have told of
+                table = measure_wavefield(
+                    former.array, band=band, window_s=block_s, start_ns=start_ns, end_ns=end_ns, threads=1
+                )
+        except InputError:  # too large an array to separate waves on; its events are still wanted
+            return []
         table = table[table["share"] >= _LEAST_SHARE]
         if (table["source"] > 1).any() or len(table["band_low_hz"].unique()) > 1:
             phases += _together(table, tracks, start_ns, block_ns, last - first, least)
