@@ -9,7 +9,6 @@ import os
 import re
 import sys
 import tempfile
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,10 +16,9 @@ from typing import Any
 
 FAST_MATH = ("contract", "nsz")
 
-_NOTICE_VARIABLE = "ANTENA_COMPILE_NOTICE"
+NOTICE_VARIABLE = "ANTENA_COMPILE_NOTICE"
 _IMPORT = re.compile(rb"^from (antena[\w.]*) import", re.MULTILINE)
 _stamps: dict[str, bytes] = {}
-_starting = threading.Lock()
 
 
 class _Kernel:
@@ -28,23 +26,26 @@ class _Kernel:
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         functools.update_wrapper(self, function)
-        self.py_func, self._options, self._dispatcher = function, options, None
-        self._stamp = _stamp(function.__module__)
+        self.py_func, self._options, self._stamp = function, options, _stamp(function.__module__)
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        return (self._dispatcher or self._start())(*arguments, **named)
+        return self.entry(*arguments, **named)
 
     @property
     def _numba_type_(self) -> Any:
-        return self._start()._numba_type_
+        return self._callee._numba_type_
 
-    def _start(self) -> Any:
-        from antena.core.kernel_cache import Dispatcher
+    @functools.cached_property
+    def entry(self) -> Any:
+        from antena.core.kernel_compiler import Entry
 
-        with _starting:
-            if self._dispatcher is None:
-                self._dispatcher = Dispatcher(self.py_func, self._options, self._stamp, _announce)
-        return self._dispatcher
+        return Entry(self._callee, self._stamp, _announce)
+
+    @functools.cached_property
+    def _callee(self) -> Any:
+        from antena.core.kernel_compiler import Callee
+
+        return vars(self).setdefault("_callee", Callee(self.py_func, self._options))  # two threads may race
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -62,15 +63,20 @@ def _stamp(module: str) -> bytes:
     """Changes with a module's source, and with that of the modules whose kernels and constants it imports."""
     if module not in _stamps:
         source = _source(module)
-        imported = [__name__, *(name.decode() for name in _IMPORT.findall(source))]
+        imported = [name.decode() for name in _IMPORT.findall(source)]
         parts = [source, *(_stamps.get(name) or _source(name) for name in imported)]
+        parts += [_read(Path(__file__).with_name(name)) for name in ("kernels.py", "kernel_compiler.py")]
         _stamps[module] = hashlib.sha256(b"".join(parts)).digest()
     return _stamps[module]
 
 
 def _source(module: str) -> bytes:
+    return _read(Path(getattr(sys.modules.get(module), "__file__", None) or ""))
+
+
+def _read(path: Path) -> bytes:
     with suppress(OSError):
-        return Path(getattr(sys.modules.get(module), "__file__", None) or "").read_bytes()
+        return path.read_bytes()
     return b""
 
 
@@ -83,18 +89,18 @@ def compile_notice() -> Iterator[None]:
         yield
         return
     os.close(handle)
-    os.environ[_NOTICE_VARIABLE] = path
+    os.environ[NOTICE_VARIABLE] = path
     try:
         yield
     finally:
-        del os.environ[_NOTICE_VARIABLE]
+        del os.environ[NOTICE_VARIABLE]
         with suppress(OSError):
             os.remove(path)
 
 
 def _announce(is_kept: bool) -> None:
     with suppress(KeyError, OSError):
-        os.remove(os.environ[_NOTICE_VARIABLE])  # only one process can
+        os.remove(os.environ[NOTICE_VARIABLE])  # only one process can
         again = (
             "This happens only the first time that they are used."
             if is_kept

@@ -13,6 +13,7 @@ from typing import IO, Literal
 
 import antena_logger
 from antena.core.errors import AntenaError, InputError
+from antena.core.kernels import NOTICE_VARIABLE
 from antena.logger.simulator.guest import wire
 from antena.logger.simulator.hardware import Hardware, PowerLost
 
@@ -71,7 +72,7 @@ def _run_once(
         stdout=subprocess.PIPE,
         stderr=errors,
         cwd=SEARCH_PATHS[0],  # MicroPython would import a folder of the user's that is named array or time
-        env={**os.environ, "MICROPYPATH": ".frozen", "OPENBLAS_NUM_THREADS": "1"},
+        env={**os.environ, "MICROPYPATH": ".frozen", "OPENBLAS_NUM_THREADS": "1", NOTICE_VARIABLE: ""},
         # Ctrl-C in the terminal is for the simulator, not for the firmware.
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

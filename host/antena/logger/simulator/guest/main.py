@@ -21,10 +21,9 @@ def run_on(board: VirtualBoard) -> None:
 
 def compile_kernels() -> None:
     """Numba stands in for viper, on the same source."""
-    import numba
-
+    from antena.core.kernels import compiled
     from antena_logger import block_kernels, kernels
 
     for module in (block_kernels, kernels):
         for name in module.__all__:
-            setattr(module, name, numba.njit(cache=True, nogil=True)(getattr(module, name)))
+            setattr(module, name, compiled()(getattr(module, name)))
