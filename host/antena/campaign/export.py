@@ -1,12 +1,15 @@
 """What a run leaves for people to open: the catalogue as CSV and QuakeML, and the figures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from antena import plots
 from antena.campaign.results import ArrayResults
 from antena.campaign.review import reviewed_catalogue
+from antena.campaign.workers import Crew, on_this_machine
 from antena.formats.output import FIGURE_SUFFIXES, together
 from antena.formats.results.catalogue import write_catalogue
 from antena.formats.results.families import write_families
@@ -40,29 +43,42 @@ def export_catalogue(results: ArrayResults, folder: FilePath | None = None) -> C
     return catalogue
 
 
-def save_figures(results: ArrayResults, catalogue: Catalogue, formats: Sequence[str]) -> None:
-    events = catalogue.events
-    figures = {
-        "rsam": lambda: plots.plot_rsam(
-            results.rsam(ground_velocity=True), results.weather(), results.episodes()
-        ),
-        "health": lambda: plots.plot_health(results.health()),
-        "density": lambda: plots.plot_density(results.density()),
-        "event-counts": lambda: plots.plot_event_counts(events),
-        "kind-counts": lambda: plots.plot_event_counts(events, by="kind"),
-        "rose": lambda: plots.plot_rose(events),
-        "phase-slowness": lambda: plots.plot_phase_slowness(catalogue.phases),
-        "slowness-classes": lambda: plots.plot_slowness_classes(events),
-    }
-    if len(wavefield := results.wavefield()):
-        figures["wavefield"] = lambda: plots.plot_wavefield(wavefield)
-    if len(families := results.families()):
-        figures["families"] = lambda: plots.plot_families(events, families)
-    for name in {"wavefield", "families"} - figures.keys():
+def save_figures(results: ArrayResults, catalogue: Catalogue, formats: Sequence[str], crew: Crew) -> None:
+    """The workers that the hours have left share them."""
+    events, wavefield, families = catalogue.events, results.wavefield(), results.families()
+    unwanted = {name for name, rows in (("wavefield", wavefield), ("families", families)) if not len(rows)}
+    for name in unwanted:
         for path in results.layout.figures.glob(f"{name}.*"):
             path.unlink()
-    for name, draw in figures.items() if formats else ():
-        save_in_formats(draw(), results.layout.figures / name, formats)
+    if not formats:
+        return
+    rsam = results.rsam(ground_velocity=True)
+    figures = {  # the slowest first, so that the workers end together
+        "slowness-classes": partial(plots.plot_slowness_classes, events),
+        "wavefield": partial(plots.plot_wavefield, wavefield),
+        "density": partial(plots.plot_density, results.density()),
+        "rsam": partial(plots.plot_rsam, rsam, results.weather(), results.episodes()),
+        "health": partial(plots.plot_health, results.health()),
+        "rose": partial(plots.plot_rose, events),
+        "event-counts": partial(plots.plot_event_counts, events),
+        "kind-counts": partial(plots.plot_event_counts, events, by="kind"),
+        "families": partial(plots.plot_families, events, families),
+        "phase-slowness": partial(plots.plot_phase_slowness, catalogue.phases),
+    }
+    tasks = [(draw, results.layout.figures / n, formats) for n, draw in figures.items() if n not in unwanted]
+    with closing(on_this_machine(_try_to_save, tasks, 1, crew)) as outcomes:
+        failed = [task for task, is_saved in outcomes if is_saved is not True]
+    for draw, stem, _ in failed:  # once more here, where the error can be raised with its cause
+        save_in_formats(draw(), stem, formats)
+
+
+def _try_to_save(task: tuple[Callable[[], "Figure"], Path, Sequence[str]]) -> bool:
+    draw, stem, formats = task
+    try:
+        save_in_formats(draw(), stem, formats)
+    except Exception:
+        return False
+    return True
 
 
 def save_in_formats(figure: "Figure", stem: Path, formats: Sequence[str]) -> None:

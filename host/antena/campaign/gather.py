@@ -25,6 +25,7 @@ from antena.campaign.paths import (
 from antena.campaign.preparation import health_verdicts
 from antena.campaign.results import ArrayResults
 from antena.campaign.rounds.recent import events_by_hour
+from antena.campaign.workers import Crew
 from antena.core.errors import InputError, warn
 from antena.core.time import NS_PER_HOUR, from_time_column, seconds_to_ns
 from antena.formats.atmosphere.weather import read_weather
@@ -48,7 +49,9 @@ _GATHERED = (
 _NOTABLE_AT_LIMIT = 0.1  # of the coherent windows
 
 
-def gather(search: FamilySearch, weather: Path | None, formats: Sequence[str], stage: Stage) -> bool:
+def gather(
+    search: FamilySearch, weather: Path | None, formats: Sequence[str], stage: Stage, crew: Crew
+) -> bool:
     """Make whichever are out of date. False if none was."""
     run = search.run
     layout, description = run.layout, _description(run)
@@ -91,7 +94,7 @@ def gather(search: FamilySearch, weather: Path | None, formats: Sequence[str], s
         results = ArrayResults(layout)
         run.ledger["learning"] = store_learnt_kinds(results)
         write_table(layout.catalogue / "episodes.csv", results.episodes())
-        save_figures(results, export_catalogue(results), formats)
+        save_figures(results, export_catalogue(results), formats, crew)
         return []
 
     gathered = redo("tables", lambda: (inputs, table_stamps()), "gathering the tables", make_tables)

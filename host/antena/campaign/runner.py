@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,7 @@ from antena.campaign.rounds.follower import Follower
 from antena.campaign.settings import ArraySettings, Campaign
 from antena.campaign.sources.export import update_sources
 from antena.campaign.store import ArrayResults, Store
-from antena.campaign.workers import LostWork, import_dask, on_cluster, on_this_machine
+from antena.campaign.workers import Crew, LostWork, import_dask, on_cluster, on_this_machine
 from antena.core.errors import AntenaError, InputError, collected_warnings, warn
 from antena.core.parallel import Progress, thread_count
 from antena.core.wording import counted
@@ -234,17 +235,12 @@ class _Runs:
                 self.announce(title)
             return self.progress
 
-        with _sole_run(campaign):
+        with _sole_run(campaign), closing(Crew()) as crew:
+            compute = partial(_compute, cores=self.cores, scheduler=self.scheduler, stage=stage, crew=crew)
             problems: dict[str, list[str]] = {array.name: [] for array in campaign.arrays}
             setups = {array.name: _setup(campaign, array) for array in campaign.arrays}
-            last, self._last = self._last if follow else {}, {}  # a run that fails is followed by a whole one
-            followers: dict[str, Follower] = {}
-            for array in (array for array in campaign.arrays if array.name in last):
-                state, before = last.pop(array.name)
-                with suppress(AntenaError, OSError):  # the whole run tells of it
-                    if state == [setups[array.name], _left_behind(campaign, array.name)]:
-                        follower = before if isinstance(before, Follower) else Follower(array, before)
-                        followers |= {array.name: follower} if follower.look(stage) else {}
+            followers = dict(self._followers(campaign, setups, stage)) if follow else {}
+            self._last.clear()  # a run that fails is followed by a whole one
             if not followers:
                 settle_former_arrays(campaign, prune)
             runs: dict[str, ArrayRun] = {}
@@ -252,7 +248,7 @@ class _Runs:
                 with _reported(array.name, problems):
                     layout = ArrayLayout(campaign.store, array.name)
                     runs[array.name] = ArrayRun(array, layout, stage, problems[array.name], prune)
-            _compute(runs | followers, "analysing", self.cores, self.scheduler, stage)
+            compute(runs | followers, "analysing")
             searches, changed, done = {}, False, dict[str, FamilySearch | Follower]()
             for name, run in runs.items():
                 with _reported(name, problems):
@@ -260,8 +256,7 @@ class _Runs:
                     searches[name] = FamilySearch(run)
             for follower in followers.values():
                 follower.begin_matching()
-            title = "looking for the families' weaker members in"
-            _compute(searches | followers, title, self.cores, self.scheduler, stage)
+            compute(searches | followers, "looking for the families' weaker members in")
             for name, follower in followers.items():
                 with _reported(name, problems):
                     changed |= follower.publish()
@@ -269,7 +264,7 @@ class _Runs:
             for name, search in searches.items():
                 with _reported(name, problems):
                     if search.run.finished_hours:
-                        changed |= gather(search, campaign.weather, campaign.figures.formats, stage)
+                        changed |= gather(search, campaign.weather, campaign.figures.formats, stage, crew)
                         done[name] = search
                     else:
                         search.run.layout.description.unlink(missing_ok=True)
@@ -287,6 +282,18 @@ class _Runs:
             return RunSummary(
                 campaign.store, tuple(_summarise(ran[n]) for n in setups if n in ran), named, changed
             )
+
+    def _followers(
+        self, campaign: Campaign, setups: dict[str, list[Any]], stage: Stage
+    ) -> Iterator[tuple[str, Follower]]:
+        """The arrays for which a round will do."""
+        for array in campaign.arrays:
+            state, last = self._last.pop(array.name, (None, None))
+            if last and state == [setups[array.name], _left_behind(campaign, array.name)]:
+                with suppress(AntenaError, OSError):  # the whole run tells of it
+                    follower = last if isinstance(last, Follower) else Follower(array, last)
+                    if follower.look(stage):
+                        yield array.name, follower
 
 
 def _setup(campaign: Campaign, array: ArraySettings) -> list[Any]:
@@ -318,6 +325,7 @@ def _compute(
     cores: int,
     scheduler: str | None,
     stage: Stage,
+    crew: Crew,
 ) -> None:
     if not (total := sum(len(run.stale_hours) for run in runs.values())):
         return
@@ -326,7 +334,7 @@ def _compute(
     if scheduler:
         results = on_cluster(do_piece, pieces, scheduler)
     else:
-        results = on_this_machine(do_piece, pieces, max(min(cores, total // _HOURS_PER_PROCESS), 1))
+        results = on_this_machine(do_piece, pieces, max(min(cores, total // _HOURS_PER_PROCESS), 1), crew)
     if progress:
         progress(0, total)
     with closing(results):

@@ -28,29 +28,43 @@ class LostWork(AntenaError):
     """Stands in for the result of a task whose worker died each time that it was tried."""
 
 
+class Crew:
+    """Keeps worker processes from one stage of a run to the next, as starting one takes seconds."""
+
+    def __init__(self) -> None:
+        self.idle: list[_Worker] = []
+
+    def close(self) -> None:
+        while self.idle:
+            self.idle.pop().stop()
+
+
 def on_this_machine(
-    work: Callable[[Task], Result], tasks: Iterable[Task], processes: int
+    work: Callable[[Task], Result], tasks: Iterable[Task], processes: int, crew: Crew | None = None
 ) -> Generator[tuple[Task, Result | LostWork], None, None]:
-    """Each task with its result, as they finish. Processes, because much of the work holds Python's lock."""
-    if processes == 1:
+    """Each task with its result, as they finish. Processes, because much of the work holds Python's lock.
+
+    All that a ``crew`` has take part, and those that are started stay in it.
+    """
+    idle = crew.idle if crew else []
+    if (processes := max(processes, len(idle))) == 1:
         yield from ((task, work(task)) for task in tasks)
         return
     waiting = ((task, 1) for task in tasks)
     again: list[tuple[Task, int]] = []
-    idle: list[_Worker] = []
     busy: dict[_Worker, tuple[Task, int]] = {}
     try:
         while True:
             free = min(processes, _MAX_PROCESSES) - len(busy)
             # All are started before any is given its task, which can wait on its imports.
             jobs = {
-                idle.pop() if idle else _Worker(work): job
+                idle.pop() if idle else _Worker(): job
                 for job in [*again, *islice(waiting, free - len(again))]
             }
             busy |= jobs
             again.clear()
             for worker, (task, _) in jobs.items():
-                worker.give(task)
+                worker.give(work, task)
             if not busy:
                 return
             ready = wait([worker.pipe for worker in busy], _POLL_S)
@@ -68,7 +82,7 @@ def on_this_machine(
                 else:
                     yield task, result
     finally:
-        for worker in (*idle, *busy):
+        for worker in busy if crew else (*idle, *busy):
             worker.stop()
 
 
@@ -78,16 +92,16 @@ class _Worker:
     The standard pools share one among their workers, and hang if a worker is killed while it writes there.
     """
 
-    def __init__(self, work: Callable[[Any], Any]) -> None:
+    def __init__(self) -> None:
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(work, theirs), daemon=True)
+        self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
         with without_main_script(), theirs:
             self._process.start()
 
-    def give(self, task: Any) -> None:
+    def give(self, work: Callable[[Any], Any], task: Any) -> None:
         with suppress(OSError):  # its death shows when the result is read
-            self.pipe.send(task)
+            self.pipe.send((work, task))
 
     def stop(self) -> None:
         self._process.kill()
@@ -106,7 +120,7 @@ def without_main_script() -> Iterator[None]:
         sys.modules["__main__"] = main
 
 
-def _serve(work: Callable[[Any], Any], pipe: Any) -> None:
+def _serve(pipe: Any) -> None:
     """Leave Ctrl-C to the run, and end with it even if it is killed."""
 
     def end_with(parent: Any) -> None:
@@ -117,7 +131,8 @@ def _serve(work: Callable[[Any], Any], pipe: Any) -> None:
     threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
-            pipe.send(work(pipe.recv()))
+            work, task = pipe.recv()
+            pipe.send(work(task))
 
 
 def import_dask() -> ModuleType:
