@@ -1,8 +1,8 @@
 """Time reading and converting miniSEED, indexing many small files, and the memory of an hour of many nodes.
 
-    python tools/benchmark_archives.py speed [RELEASE]    RELEASE is another checkout, to compare with
-    python tools/benchmark_archives.py files [COUNT]
-    python tools/benchmark_archives.py memory [COMMAND...]
+    python -m tools.benchmark_archives speed    beside the release
+    python -m tools.benchmark_archives files [COUNT]
+    python -m tools.benchmark_archives memory [COMMAND...]
 
 Times are CPU seconds, each in a process of its own. The memory is the process's peak, which needs Unix.
 """
@@ -19,6 +19,8 @@ from pathlib import Path
 
 import numpy as np
 from obspy import Trace, UTCDateTime
+
+from tools.release import ROOT, environment, unpacked_release
 
 START = UTCDateTime(2024, 3, 5)
 NODES, NODE_RATE_HZ = 100, 500
@@ -45,11 +47,10 @@ def trace(samples: np.ndarray, station: str, rate_hz: float, start: UTCDateTime 
     return Trace(samples.astype(np.int32), header | {"starttime": start})
 
 
-def in_a_process(job: str, folder: Path, release: str | None = None) -> dict[str, float]:
-    paths = {"PYTHONPATH": os.pathsep.join(f"{release}/{name}" for name in ("host", "firmware"))}
-    environment = os.environ | {"ANTENA_CACHE": str(folder / "cache")} | (paths if release else {})
+def in_a_process(job: str, folder: Path, tree: Path = ROOT) -> dict[str, float]:
+    env = environment(tree) | {"ANTENA_CACHE": str(folder / "cache")}
     command = [sys.executable, "-W", "ignore", __file__, job, str(folder)]
-    return json.loads(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout)
+    return json.loads(subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE).stdout)
 
 
 def time_reading(folder: Path) -> dict[str, float]:
@@ -78,7 +79,7 @@ def time_opening(folder: Path) -> dict[str, float]:
     return {"files": len(open_waveforms(folder / "data").files), "s": time.process_time() - start_s}
 
 
-def speed(folder: Path, release: str | None = None) -> None:
+def speed(folder: Path) -> None:
     """Twelve hours of three channels at 100 samples/s."""
     rng = np.random.default_rng(0)
     for length in (512, 4096):
@@ -87,10 +88,12 @@ def speed(folder: Path, release: str | None = None) -> None:
             one = trace(rng.normal(0, 300, 12 * 360_000), station, 100)
             one.stats.mseed = {"blkt1001": {"timing_quality": 90}}
             one.write(own / station, "MSEED", reclen=length)
-    runs = [in_a_process("time_reading", folder, which) for _ in range(3) for which in (None, release)]
+    runs = [
+        in_a_process("time_reading", folder, tree) for _ in range(3) for tree in (ROOT, unpacked_release())
+    ]
     for name in runs[0]:
         ours_s, theirs_s = (min(run[name] for run in runs[first::2]) for first in (0, 1))
-        print(f"{name:30}{ours_s:6.2f} s" + (f"{ours_s / theirs_s:6.2f} x the release" if release else ""))
+        print(f"{name:30}{ours_s:6.2f} s{ours_s / theirs_s:6.2f} x the release")
 
 
 def files(folder: Path, count: str = "100000") -> None:

@@ -1,10 +1,11 @@
 """Time `antena run` on the reference workload: nine geophones at 100 samples/s, two bands, everything on.
 
-A tenth of the hours is run first, to show how time and memory grow. Each run is a new process, so its
-start-up counts. The peer is ObsPy's beamformer on the same windows and grid, timed on a short stretch.
+The release runs on the same archive, with its own defaults. A tenth of the hours is run first, to show how
+time and memory grow. Each run is a new process, so its start-up counts. The other peer is ObsPy's beamformer
+on the same windows and grid, timed on a short stretch.
 
-    python tools/benchmark_campaign.py --hours 100                # needs about 1 GB of disk
-    python tools/benchmark_campaign.py --hours 1086 --seconds 5   # for the run with nothing to do
+    python -m tools.benchmark_campaign --hours 100 --avx2         # needs about 1 GB of disk
+    python -m tools.benchmark_campaign --hours 1086 --seconds 5   # for the run with nothing to do
 """
 
 import argparse
@@ -30,6 +31,7 @@ from antena.core.parallel import thread_count
 from antena.core.time import NS_PER_HOUR, NS_PER_S, parse_time
 from antena.formats.mseed.sds import day_path
 from antena.simulation.scenario import BANDS, scenario_stations, simulate_scenario
+from tools.release import RELEASE, ROOT, environment, unpacked_release
 
 REFERENCE_HOURS = 1086
 START_NS = parse_time("2021-10-05")
@@ -65,11 +67,20 @@ def make_campaign(folder: Path, hours: int, length_ns: int) -> Path:
     return path
 
 
-def run(path: Path, threads: int) -> Cost:
+def for_the_release(path: Path) -> Path:
+    """The same campaign with a store of its own, and without the sections that the release does not know."""
+    bands = "".join(f"[[band]]\nlow_hz = {low_hz}\nhigh_hz = {high_hz}\n" for low_hz, high_hz in BANDS)
+    array = '[[array]]\nname = "array"\ndata = ["data"]\nstations = "stations.csv"\n'
+    theirs = path.with_name("release.toml")
+    theirs.write_text(f'version = 1\nname = "release"\nstore = "release"\n{array}{bands}', encoding="utf-8")
+    return theirs
+
+
+def run(path: Path, threads: int, env: dict[str, str]) -> Cost:
     """The memory is that of the run and all its workers together."""
     start_s, peak_bytes, cpu_s = time.perf_counter(), 0, {}
     command = [sys.executable, "-m", "antena", "run", str(path), "--threads", str(threads)]
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    process = psutil.Popen(command, env=env, stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
@@ -104,27 +115,33 @@ def main() -> None:
     parser.add_argument("--hours", type=int, default=20, help="hours of data (default: 20)")
     parser.add_argument("--threads", type=int, default=2, help="cores to use (default: 2)")
     parser.add_argument("--seconds", type=int, default=3600, help="of data in each hour (default: 3600)")
+    parser.add_argument("--avx2", action="store_true", help="hold both versions to AVX2")
     options = parser.parse_args()
     if options.hours < 2 or not 0 < options.seconds <= 3600:
         parser.error("--hours must be at least 2, and --seconds from 1 to 3600")
     few, many, costs = max(options.hours // 10, 1), options.hours, {}
+    ours, theirs = (
+        partial(run, threads=options.threads, env=environment(tree, options.avx2))
+        for tree in (ROOT, unpacked_release())
+    )
     with tempfile.TemporaryDirectory() as scratch:
         paths = {
             hours: make_campaign(Path(scratch, str(hours)), hours, options.seconds * NS_PER_S)
             for hours in (few, many)
         }
-        run(paths[few], options.threads)  # so that Numba's compilation, done once per install, is not timed
-        shutil.rmtree(open_store(paths[few]).folder)
-        print(
-            f"{'hours':>5} {'wall (s)':>9} {'CPU (s)':>8} {'wall per hour (s)':>18} {'peak memory (MiB)':>18}"
-        )
+        # So that Numba's compilation, done once per install, is not timed.
+        ours(paths[few])
+        theirs(for_the_release(paths[few]))
+        for store in (open_store(paths[few]).folder, paths[few].with_name("release")):
+            shutil.rmtree(store)
+        print("hours  version    wall (s)  CPU (s)  peak memory (MiB)")
         for hours, path in paths.items():
-            costs[hours] = cost = run(path, options.threads)
-            print(
-                f"{hours:5} {cost.wall_s:9.1f} {cost.cpu_s:8.1f} {cost.wall_s / hours:18.2f} "
-                f"{cost.peak_bytes / 2**20:18.0f}"
-            )
-        again, results = run(paths[many], options.threads), open_store(paths[many]).array()
+            costs[hours], release = ours(path), theirs(for_the_release(path))
+            for name, cost in (("this", costs[hours]), (RELEASE, release)):
+                print(f"{hours:5}  {name:9} {cost.wall_s:9.1f} {cost.cpu_s:8.1f} {cost.peak_bytes >> 20:18}")
+            ratios = costs[hours].wall_s / release.wall_s, costs[hours].cpu_s / release.cpu_s
+            print(f"{hours:5}  {'ratio':9} {ratios[0]:9.2f} {ratios[1]:8.2f}", flush=True)
+        again, results = ours(paths[many]), open_store(paths[many]).array()
         windows, events = results.hours()[["windows", "events"]].sum()
         size_bytes = sum(path.stat().st_size for path in results.folder.rglob("*") if path.is_file())
     cost, scale = costs[many], REFERENCE_HOURS / many

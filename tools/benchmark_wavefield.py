@@ -3,12 +3,8 @@
 Run it from the project's folder, as ``python -m tools.benchmark_wavefield``.
 """
 
-import argparse
-import io
-import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -19,9 +15,9 @@ from obspy import read
 from antena.array import measure_wavefield
 from antena.formats.stations.stake_out import write_stations
 from tools.benchmark_slowness import STATIONS, fastest_s, peak_memory_mib, reference_hour, write_archive
+from tools.release import environment, unpacked_release
 from tools.trials.wavefield import Tremor, record
 
-RELEASE = "0329fba"
 _PEER = """
 import sys, time, obspy
 from antena.array import measure_slowness
@@ -35,19 +31,12 @@ print(min(times_s))
 """
 
 
-def release_s(release: Path, file: Path) -> float:
-    paths = {"PYTHONPATH": os.pathsep.join(str(release / name) for name in ("host", "firmware"))}
-    return float(
-        subprocess.check_output(
-            [sys.executable, "-c", _PEER, file, file.with_name("stations.csv")], env=os.environ | paths
-        )
-    )
+def release_s(file: Path) -> float:
+    command = [sys.executable, "-c", _PEER, file, file.with_name("stations.csv")]
+    return float(subprocess.check_output(command, env=environment(unpacked_release())))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", type=Path, help="where the release is unpacked; by default git is asked")
-    release = parser.parse_args().release
     tremor = partial(record, np.random.default_rng(0), STATIONS, seconds=3600, rate_hz=100)
     broad = [Tremor(degrees, amplitude=5, band=(1, 15)) for degrees in (20, 90)]
     hours = {
@@ -58,14 +47,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_stations(folder / "stations.csv", STATIONS)
-        if release is None:
-            packed = subprocess.check_output(["git", "archive", RELEASE, "host", "firmware"])
-            with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-                archive.extractall(release := folder / "release", filter="data")
         for label, stream in hours.items():
             stream.write(str(file := folder / "hour.mseed"))
             ours_s = fastest_s(partial(measure_wavefield, read(file), STATIONS, band=(1, 15), threads=1))
-            theirs_s = release_s(release, file)
+            theirs_s = release_s(file)
             print(f"{label}: {ours_s:.3f} s against {theirs_s:.3f} s: {ours_s / theirs_s:.2f}")
         for count in (2, 20):
             write_archive(folder / str(count), count)
