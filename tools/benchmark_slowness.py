@@ -89,25 +89,24 @@ def cases() -> Iterator[tuple[str, Stream, Sequence[Station], tuple[float, float
 
 
 def beside_the_release(folder: Path) -> None:
-    labels, files = [], []
-    for label, stream, stations, band in cases():
-        labels.append(f"{label}, {band[0]:g}-{band[1]:g} Hz")
-        files.append(folder / f"{len(files)}.pickle")
-        places = [(station.code, station.latitude, station.longitude) for station in stations]
-        files[-1].write_bytes(
-            pickle.dumps((stream, places, {"bands": [band], "max_slowness_s_km": LIMIT_S_KM}))
-        )
-    script = [sys.executable, ROOT / "tools/trials/time_slowness.py", *files]
-    runs = [
-        [
-            subprocess.check_output(script, env=environment(tree)).split()
-            for tree in (ROOT, unpacked_release())
-        ]
-        for _ in range(2)
-    ]
+    """The two take turns, so that a busy moment slows both. Each has its best of eight runs."""
+    script, case = [sys.executable, ROOT / "tools/trials/time_slowness.py"], folder / "case.pickle"
+    start = partial(subprocess.Popen, script, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+    def time_us(process: subprocess.Popen[str]) -> float:
+        print(case, file=process.stdin, flush=True)
+        return 1e6 * float(process.stdout.readline() if process.stdout else "")
+
     print(f"{'us a window, one core':48}{'now':>8}{'release':>9}")
-    for label, ours_us, theirs_us in zip(labels, *np.array(runs, float).min(axis=0) * 1e6, strict=True):
-        print(f"{label:48}{ours_us:8.1f}{theirs_us:9.1f}{theirs_us / ours_us:7.2f}x as fast")
+    with start(env=environment()) as ours, start(env=environment(unpacked_release())) as theirs:
+        for label, stream, stations, band in cases():
+            places = [(station.code, station.latitude, station.longitude) for station in stations]
+            case.write_bytes(
+                pickle.dumps((stream, places, {"bands": [band], "max_slowness_s_km": LIMIT_S_KM}))
+            )
+            ours_us, theirs_us = np.min([(time_us(ours), time_us(theirs)) for _ in range(8)], axis=0)
+            name = f"{label}, {band[0]:g}-{band[1]:g} Hz"
+            print(f"{name:48}{ours_us:8.1f}{theirs_us:9.1f}{theirs_us / ours_us:7.2f}x as fast", flush=True)
 
 
 def our_vectors(stream: Stream, _: ArrayGeometry, band: tuple[float, float], window_s: float) -> np.ndarray:

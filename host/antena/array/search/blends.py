@@ -9,10 +9,12 @@ from scipy.fft import prev_fast_len
 
 from antena.array.elements import SeismicArray
 from antena.array.geometry import to_polar, to_vector
+from antena.array.search.climb import PHASES
 from antena.array.search.plan import BandPlan
 from antena.array.wavefield.doubts import BLENDED, TOO_FEW, Vector, Wave, lies_between, turn_deg
 from antena.array.wavefield.plan import GROUP_BINS, SubBand
 from antena.array.wavefield.separate import separate
+from antena.array.wavefield.subspace import split
 from antena.array.wavefield.windows import transform
 from antena.core.time import NS_PER_S
 
@@ -20,6 +22,7 @@ _STRETCH_S, _STRETCH_WINDOWS = 60.0, 40
 _MIN_TURN_DEG = 12.0  # less is one source, with waves of two slownesses or of a dispersed one
 _LEAST_SHARE = 0.05
 _LEAST_TOTAL_SHARE = 0.55  # with less, a window that correlates well holds something else
+_LEAST_LIKENESS = 0.2  # the rms coherence of two elements; four sources with that share give 0.26
 _REACH = 2.2  # out of step, two waves throw the peak beyond either of them
 # Times the stretch's typical amplitude. Below the first, a window holds nothing but those sources, wherever
 # its peak lies. Above the second it is an event of its own.
@@ -34,10 +37,11 @@ class BlendMarker:
         tile_s = plan.tile_windows * plan.step_ns / NS_PER_S
         count = max(int(tile_s / max(_STRETCH_S, _STRETCH_WINDOWS * plan.window_s)), 1)
         self._edges = np.linspace(0, plan.tile_windows, count + 1).astype(int).tolist()
-        self._length = prev_fast_len(math.floor(plan.tile_windows // count * plan.search.step), real=True)
+        self._step, self._rate_hz = plan.search.step / PHASES, plan.rate_hz / PHASES
+        self._length = prev_fast_len(math.floor(plan.tile_windows // count * self._step), real=True)
         self._sub_band = SubBand(
             plan.band,
-            self._length / plan.rate_hz,
+            self._length / self._rate_hz,
             array.geometry,
             plan.search.max_slowness,
             1 / plan.search.surface_slowness if plan.search.surface_slowness else None,
@@ -54,35 +58,35 @@ class BlendMarker:
         wanted: range,
         fields: dict[str, np.ndarray],
     ) -> None:
-        """Call such windows ambiguous, in place, and widen their errors to reach both sources."""
-        search = self._plan.search
+        """Call such windows ambiguous, in place, and widen their errors to reach both sources.
+
+        ``traces`` are the tile's at full rate, and ``filled`` the ranges of them that hold data.
+        """
+        search, traces = self._plan.search, np.ascontiguousarray(traces[:, ::PHASES])
+        filled = [[(-(-begin // PHASES), -(-end // PHASES)) for begin, end in row] for row in filled]
         held = min(row[0][0] for row in filled if row), max(row[-1][1] for row in filled if row)
         for first, last in pairwise(self._edges) if self._can_tell else ():
             if first >= wanted.stop or last <= wanted.start:
                 continue
-            low = search.margin + search.window // 2 + math.floor(first * search.step)
+            low = (search.margin + search.window // 2) // PHASES + math.floor(first * self._step)
             # Where the data end inside it, the stretch slides into them.
             slide = max(min(low, held[1] - self._length), min(held[0], traces.shape[1] - self._length)) - low
             low += slide
             samples = _stretch(traces, filled, low, low + self._length)
             if self._array.edits:
-                times_ns = start_ns + first * self._plan.step_ns
-                times_ns += ((slide + np.arange(self._length)) * (NS_PER_S / self._plan.rate_hz)).astype(
-                    np.int64
-                )
-                polarities = self._array.polarities(times_ns)
+                later_ns = ((slide + np.arange(self._length)) * (NS_PER_S / self._rate_hz)).astype(np.int64)
+                polarities = self._array.polarities(start_ns + first * self._plan.step_ns + later_ns)
                 samples = samples * np.where(polarities == 0, np.float32(np.nan), polarities)
             levels, waves = self._sources(samples)
             is_coherent = sum(wave.share for wave in waves) > _LEAST_TOTAL_SHARE
             if is_coherent and (len(waves) > 1 or {BLENDED, TOO_FEW} & {*waves[0].doubts}):
-                at = (np.arange(last - first) * search.step - slide).astype(int).clip(0, self._length - 1)
-                _widen(
-                    {name: row[first:last] for name, row in fields.items()}, self._between(levels, at), waves
-                )
+                at = (np.arange(last - first) * self._step - slide).clip(0, self._length - 1)
+                own = {name: row[first:last] for name, row in fields.items()}
+                _widen(own, self._between(levels, at), waves)
 
     def _sources(self, samples: np.ndarray) -> tuple[np.ndarray, list[Wave]]:
         """The level of each window's length over the typical one; the waves, with loud events turned down."""
-        length = self._plan.search.window
+        length = self._plan.search.window // PHASES
         squares = np.einsum("ij,ij->j", samples, samples)
         if np.isnan(squares.sum()):
             squares = np.nansum(samples * samples, axis=0)
@@ -97,10 +101,12 @@ class BlendMarker:
         if not (window := transform(samples, plan.geometry, plan.surface_velocity_km_s, least=0.25)):
             return ratios, []
         spectra = window.spectra(plan)
+        if split(spectra, 0, 1).remainder < _LEAST_LIKENESS * len(window.live):
+            return ratios, []
         return ratios, separate(plan, spectra, window.layout, window.live)
 
     def _between(self, levels: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        return np.interp(samples / self._plan.search.window - 0.5, np.arange(len(levels)), levels)
+        return np.interp(samples * (PHASES / self._plan.search.window) - 0.5, np.arange(len(levels)), levels)
 
 
 def _stretch(traces: np.ndarray, filled: list[list[tuple[int, int]]], low: int, high: int) -> np.ndarray:
