@@ -1,18 +1,25 @@
 """From a node of the grid to the top of its peak, by Newton's method with fractional delays."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from antena.array.search.peaks import EAST, HEIGHT, NORTH
+from antena.array.search.peaks import EAST, HEIGHT, MAX_PEAKS, NORTH
 from antena.array.search.plan import PART_SAMPLES, Search
 from antena.array.simd import LANES, load, total, zeros
 from antena.core.kernels import inlined, kernel
 
 PHASES = PART_SAMPLES // LANES
+ON_THE_EDGE = 1 - 1e-6  # of the search, for a vector held as float32
 RIVAL_FLOOR = 0.8  # a peak under this share of the highest is no rival, however short the window
 
+_BATCH = 64  # windows, whose samples stay in the cache
+_CLIMB = np.dtype(
+    [(name, np.uint32) for name in ("window", "rank")]
+    + [(name, np.float64) for name in ("step_e", "step_n", "radius", "reached", "bar", "unit")],
+    align=True,
+)
 _MAX_STEPS = 12
 _TOP_GAIN = 0.002  # a step that promises less is taken unchecked, as the last
 _SCAN_SHORTFALL = 0.84  # the least share of its true height that a peak shows in the scan
@@ -20,16 +27,19 @@ _COHERENT = 0.58  # just under any correlation by which windows are kept
 
 
 class ClimbSpace(NamedTuple):
-    """Working memory: a tile's traces thinned to every third sample, in each of the three phases."""
+    """Working memory: a tile's traces thinned to every third sample, and the climbs that are under way."""
 
     samples: np.ndarray  # [element, phase, sample]
-    addresses: np.ndarray  # for a sample of the full trace, its place within an element's phases
+    addresses: np.ndarray  # for the start of a window in the full trace, its place within an element's phases
+    climbs: np.ndarray
 
 
 def climb_space(elements: int, length: int) -> ClimbSpace:
     shape = (elements, PHASES, length // PHASES + 1)
     sample, phase = np.divmod(np.arange(length, dtype=np.uint32) + PHASES // 2, PHASES)
-    return ClimbSpace(np.zeros(shape, np.float32), phase * shape[2] + sample)
+    return ClimbSpace(
+        np.zeros(shape, np.float32), phase * shape[2] + sample, np.zeros(_BATCH * MAX_PEAKS + 1, _CLIMB)
+    )
 
 
 @kernel
@@ -41,24 +51,32 @@ def climb_peaks(
     counts: np.ndarray,
     peaks: np.ndarray,
 ) -> None:
-    """Move each window's peaks that could be the highest to their tops, and put the highest first.
-
-    Their heights become correlations.
-    """
-    for window in range(len(counts)):
-        start, own, best, top, used = search.margin + window * search.step, peaks[window], 0, 0.0, 0.0
-        for polarity in polarities[window]:
-            used += polarity != 0
-        for rank in range(counts[window]):
-            own[rank, HEIGHT] /= used * used
-            # Beside a coherent wave a rival matters, and only at its top does it prove to be a separate peak.
-            bar = top * RIVAL_FLOOR if top > _COHERENT else top
-            if own[rank, HEIGHT] > _SCAN_SHORTFALL * bar:
-                height = _climb(search, space, scales, polarities[window], start, own[rank], used * used, bar)
-                if height > top:
-                    best, top = rank, height
-        for field in range(3):
-            own[0, field], own[best, field] = own[best, field], own[0, field]
+    """Move each window's peaks that could be the highest to their tops."""
+    for first in range(0, len(counts), _BATCH):
+        for low, high in ((0, 1), (1, MAX_PEAKS)):  # the likeliest peak sets the bar for the others
+            count = 0
+            for window in range(first, min(first + _BATCH, len(counts))):
+                used = 0.0
+                for polarity in polarities[window]:
+                    used += polarity != 0
+                # Beside a coherent wave a rival matters, and only at its top does it prove to be separate.
+                top = peaks[window, 0, HEIGHT] * low
+                bar = top * RIVAL_FLOOR if top > _COHERENT else top
+                for rank in range(low, min(high, counts[window])):
+                    if peaks[window, rank, HEIGHT] < _SCAN_SHORTFALL * bar:
+                        break
+                    climb = space.climbs[count]
+                    climb.window, climb.rank, climb.bar, climb.unit = window, rank, bar, 1 / used**2
+                    climb.reached, climb.step_e, climb.step_n, climb.radius = -1, 0, 0, search.spacing
+                    count += 1
+            # A step of each in turn: the processor then starts on one while it waits for the last.
+            for _ in range(_MAX_STEPS):
+                going = 0
+                for index in range(count):
+                    goes_on = _step(search, space, scales, polarities, space.climbs[index], peaks)
+                    space.climbs[np.uint64(going)] = space.climbs[index]
+                    going += goes_on
+                count = going
 
 
 @inlined
@@ -122,43 +140,39 @@ def _beam_power(
 
 
 @inlined
-def _climb(
+def _step(
     search: Search,
     space: ClimbSpace,
     scales: np.ndarray,
     polarities: np.ndarray,
-    start: float,
-    peak: np.ndarray,
-    full_power: float,
-    give_up_below: float,
-) -> float:
-    """Move the peak to its top, and give the correlation there. One under ``give_up_below`` stops early."""
-    limit, radius = search.max_slowness, search.spacing
-    east, north = np.float64(peak[EAST]), np.float64(peak[NORTH])
-    reached, step_e, step_n = -1.0, 0.0, 0.0
-    for _ in range(_MAX_STEPS):
-        power, by_e, by_n, by_ee, by_en, by_nn = _beam_power(
-            search, space, scales, polarities, start, east + step_e, north + step_n
-        )
-        if power < reached:
-            step_e, step_n, radius = step_e / 3, step_n / 3, radius / 2
-            continue
-        reached, east, north = power, east + step_e, north + step_n
-        if abs(east) >= limit and by_e * east > 0:  # pressed against the edge: slide along it
-            by_e, by_en, by_ee = 0.0, 0.0, by_nn
-        if abs(north) >= limit and by_n * north > 0:
-            by_n, by_en, by_nn = 0.0, 0.0, by_ee
-        # Stiffen the Hessian until it is negative definite and the step stays within the radius.
-        softest = (by_ee + by_nn) / 2 + math.sqrt((by_ee - by_nn) ** 2 / 4 + by_en * by_en)
-        stiffening = max(softest + math.sqrt(by_e * by_e + by_n * by_n) / radius + 1e-9, 0.0)
-        ee, nn = by_ee - stiffening, by_nn - stiffening
-        inverse = 1 / (ee * nn - by_en * by_en + 1e-30)
-        step_e = min(max(east + (by_en * by_n - nn * by_e) * inverse, -limit), limit) - east
-        step_n = min(max(north + (by_en * by_e - ee * by_n) * inverse, -limit), limit) - north
-        gain = by_e * step_e + by_n * step_n
-        is_too_low = power + 3 * abs(gain) < give_up_below * full_power
-        if not abs(gain) > _TOP_GAIN * (full_power - power) or is_too_low:
-            reached, east, north = power + gain, east + step_e, north + step_n
-            break
-    peak[HEIGHT], peak[EAST], peak[NORTH] = reached / full_power, east, north
-    return reached / full_power
+    climb: Any,
+    peaks: np.ndarray,
+) -> bool:
+    """Try the climb's step, and plan the next. False at the top, or where it cannot pass its bar."""
+    limit, peak = search.max_slowness, peaks[climb.window, climb.rank]
+    east, north = peak[EAST] + climb.step_e, peak[NORTH] + climb.step_n
+    start = search.margin + climb.window * search.step
+    power, by_e, by_n, by_ee, by_en, by_nn = _beam_power(
+        search, space, scales, polarities[climb.window], start, east, north
+    )
+    if power < climb.reached:
+        climb.step_e, climb.step_n, climb.radius = climb.step_e / 3, climb.step_n / 3, climb.radius / 2
+        return True
+    if abs(east) >= limit * ON_THE_EDGE and by_e * east > 0:  # pressed against the edge: slide along it
+        by_e, by_en, by_ee = 0.0, 0.0, by_nn
+    if abs(north) >= limit * ON_THE_EDGE and by_n * north > 0:
+        by_n, by_en, by_nn = 0.0, 0.0, by_ee
+    # Stiffen the Hessian until it is negative definite and the step stays within the radius.
+    softest = (by_ee + by_nn) / 2 + math.sqrt((by_ee - by_nn) ** 2 / 4 + by_en * by_en)
+    stiffening = max(softest + math.sqrt(by_e * by_e + by_n * by_n) / climb.radius + 1e-9, 0.0)
+    ee, nn = by_ee - stiffening, by_nn - stiffening
+    inverse = 1 / (ee * nn - by_en * by_en + 1e-30)
+    step_e = min(max(east + (by_en * by_n - nn * by_e) * inverse, -limit), limit) - east
+    step_n = min(max(north + (by_en * by_e - ee * by_n) * inverse, -limit), limit) - north
+    height, gain = power * climb.unit, (by_e * step_e + by_n * step_n) * climb.unit
+    goes_on = (abs(gain) > _TOP_GAIN * (1 - height)) & (height + 3 * abs(gain) >= climb.bar)
+    unchecked = 1.0 - goes_on  # a product, as a branch here could not be predicted
+    peak[HEIGHT] = height + unchecked * gain
+    peak[EAST], peak[NORTH] = east + unchecked * step_e, north + unchecked * step_n
+    climb.reached, climb.step_e, climb.step_n = power, step_e, step_n
+    return goes_on

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from antena.array.geometry import MIN_WIDTH_RATIO
-from antena.array.search.climb import vertical_slowness
+from antena.array.search.climb import ON_THE_EDGE, vertical_slowness
 from antena.array.search.plan import Search
 from antena.array.search.scan import SILENCE
 from antena.array.simd import LANES, load, store, total, zeros
@@ -52,23 +51,6 @@ def confidence_factors(elements: int, freedom: float) -> tuple[np.ndarray, np.nd
 def noise_freedom(search: Search, used: int) -> float:
     """What is left in the windows after taking out the beam, each window's scale and the slowness."""
     return max((used - 1) * (search.freedom - 1) - 2, 1.0)
-
-
-@inlined
-def spans_a_plane(search: Search, polarities: np.ndarray) -> bool:
-    """Whether the elements in use are at least three, and off one line."""
-    count = sum_x = sum_y = s_xx = s_xy = s_yy = 0.0
-    for i in range(len(polarities)):
-        if polarities[i]:
-            x, y = search.east[i], search.north[i]
-            count, sum_x, sum_y = count + 1, sum_x + x, sum_y + y
-            s_xx, s_xy, s_yy = s_xx + x * x, s_xy + x * y, s_yy + y * y
-    if count < 3:
-        return False
-    s_xx -= sum_x * sum_x / count
-    s_xy -= sum_x * sum_y / count
-    s_yy -= sum_y * sum_y / count
-    return s_xx * s_yy - s_xy * s_xy > (MIN_WIDTH_RATIO * (s_xx + s_yy)) ** 2 / 2
 
 
 @inlined
@@ -163,7 +145,7 @@ def measure(
     residual = max(s_tt - step_e * s_xt - step_n * s_yt, 0.0)
     limit = search.max_slowness
     if (
-        max(abs(east), abs(north)) < limit * (1 - 1e-6)
+        max(abs(east), abs(north)) < limit * ON_THE_EDGE
         and step_e * step_e + step_n * step_n < search.spacing**2 / 4
     ):
         east, north = min(max(east + step_e, -limit), limit), min(max(north + step_n, -limit), limit)

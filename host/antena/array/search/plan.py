@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -172,6 +173,7 @@ def hexagonal_grid(limit: float, spacing: float) -> tuple[np.ndarray, np.ndarray
     return vectors, np.column_stack(neighbours).astype(np.uint32)
 
 
+@lru_cache(maxsize=64)
 def window_freedom(band: Band, window_s: float) -> float:
     """How many independent samples a window of band-passed white noise is worth (Satterthwaite)."""
     frequency_hz = np.linspace(0, 8 * band.high_hz, 2**14 + 1)[1:]

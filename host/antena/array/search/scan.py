@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from antena.array.geometry import MIN_WIDTH_RATIO
 from antena.array.search.peaks import PeakSpace, list_peaks
 from antena.array.search.plan import PART_SAMPLES, BandPlan, Search
 from antena.array.simd import (
@@ -104,26 +105,43 @@ def scan(
     counts: np.ndarray,
     peaks: np.ndarray,
 ) -> None:
-    """List the peaks of each window that has elements, as `list_peaks` does. Their height is an energy."""
+    """List the peaks of each window whose elements span a plane, as `list_peaks` does."""
     first = 0
     while first < len(polarities):
         # A run of windows with the same polarities shares one table.
-        count, is_wanted = min(space.run, len(polarities) - first), False
+        count, used = min(space.run, len(polarities) - first), 0
         for element in range(len(traces)):
-            is_wanted |= polarities[first, element] != 0
+            used += polarities[first, element] != 0
             for later in range(1, count):
                 if polarities[first + later, element] != polarities[first, element]:
                     count = later
                     break
-        for part in range(0, search.window * is_wanted, PART_SAMPLES):
+        for part in range(0, search.window * _spans_a_plane(search, polarities[first]), PART_SAMPLES):
             _fill_table(search.step, space, traces, scales, polarities[first], first, count, part)
             for column in range(0, count, LANES):
-                _add_beams(space, column, part > 0)
+                _add_beams(space, column, used, part > 0)
                 if part + PART_SAMPLES == search.window:
                     list_peaks(
                         grid, space.power, counts[first + column : first + count], peaks[first + column :]
                     )
         first += count
+
+
+@inlined
+def _spans_a_plane(search: Search, polarities: np.ndarray) -> bool:
+    """Whether the elements in use are at least three, and off one line."""
+    count = sum_x = sum_y = s_xx = s_xy = s_yy = 0.0
+    for i in range(len(polarities)):
+        if polarities[i]:
+            x, y = search.east[i], search.north[i]
+            count, sum_x, sum_y = count + 1, sum_x + x, sum_y + y
+            s_xx, s_xy, s_yy = s_xx + x * x, s_xy + x * y, s_yy + y * y
+    if count < 3:
+        return False
+    s_xx -= sum_x * sum_x / count
+    s_xy -= sum_x * sum_y / count
+    s_yy -= sum_y * sum_y / count
+    return s_xx * s_yy - s_xy * s_xy > (MIN_WIDTH_RATIO * (s_xx + s_yy)) ** 2 / 2
 
 
 @inlined
@@ -166,15 +184,15 @@ def _fill_table(
 
 
 @inlined
-def _add_beams(space: ScanSpace, column: int, is_later_part: bool) -> None:
-    """Each node's energy in the sixteen windows from ``column``."""
+def _add_beams(space: ScanSpace, column: int, used: int, is_later_part: bool) -> None:
+    """Each node's correlation in the sixteen windows from ``column``."""
     table, width, group, shift = (
         space.table.reshape(-1)[column:],
         space.table.shape[3],
         space.group,
         space.shift,
     )
-    unit = np.float32((1 << shift) / (256 * (_BYTE // group))) ** 2
+    unit = np.float32((1 << shift) / (256 * (_BYTE // group) * used)) ** 2
     for node in range(len(space.places)):
         places = space.places[node]
         a, b, c = _add_windows(table, width, places[:group])

@@ -9,14 +9,13 @@ from obspy import Trace
 from antena.array.elements import SeismicArray
 from antena.array.filters import band_pass_to_grid
 from antena.array.search.blends import BlendMarker
-from antena.array.search.climb import PHASES, RIVAL_FLOOR, climb_peaks, climb_space
+from antena.array.search.climb import ON_THE_EDGE, PHASES, RIVAL_FLOOR, climb_peaks, climb_space
 from antena.array.search.measure import (
     Estimate,
     MeasureSpace,
     confidence_factors,
     measure,
     noise_freedom,
-    spans_a_plane,
 )
 from antena.array.search.peaks import EAST, HEIGHT, MAX_PEAKS, NORTH, peak_space
 from antena.array.search.plan import BandPlan, Search
@@ -132,12 +131,15 @@ def _measure_peaks(
     result: np.ndarray,
 ) -> None:
     for window in range(len(counts)):
-        if counts[window] and spans_a_plane(search, polarities[window]):
+        if counts[window]:
             own, used = peaks[window, : counts[window]], 0
             for polarity in polarities[window]:
                 used += polarity != 0
-            start, top = search.margin + window * search.step, own[0, HEIGHT]
-            east, north = np.float64(own[0, EAST]), np.float64(own[0, NORTH])
+            best, top = 0, 0.0
+            for rank in range(len(own)):
+                best, top = (rank, own[rank, HEIGHT]) if own[rank, HEIGHT] > top else (best, top)
+            start = search.margin + window * search.step
+            east, north = np.float64(own[best, EAST]), np.float64(own[best, NORTH])
             estimate = measure(search, traces, polarities[window], used, start, east, north, space)
             # A rival is a separate peak that the noise could well have pushed below the winner.
             likely = 1 - (1 - top) * math.exp(2 * _RIVAL_LOG_ODDS / noise_freedom(search, used))
@@ -176,4 +178,4 @@ def _report(
     out[_AMPLITUDE] = estimate.amplitude
     out[_STATIONS] = used
     out[_AMBIGUOUS] = ambiguous
-    out[_AT_LIMIT] = max(abs(east), abs(north)) >= search.max_slowness * (1 - 1e-6)
+    out[_AT_LIMIT] = max(abs(east), abs(north)) >= search.max_slowness * ON_THE_EDGE
