@@ -115,6 +115,16 @@ at_least = _lanewise(
 """A bit for each lane where the first value is at least the second."""
 
 
+def _if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """For each lane, ``then`` where a > b, and else ``otherwise``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b, *choices = _as_vectors(context, builder, signature, arguments)
+        return builder.select(builder.fcmp_ordered(">", a, b), *choices)
+
+    return _lanes(a, b, then, otherwise), generate
+
+
 def _pair_squares(builder: Any, first: Any, second: Any) -> Any:
     sums = []
     for halves in (first, second):  # in this form LLVM sees one multiply-and-add instruction
@@ -194,6 +204,7 @@ def _lowest_bit(_: Any, bits: Any) -> Any:
 
 zeros = intrinsic(lambda _: (_lanes(), lambda *_: _FLOATS([0.0] * LANES)))
 packed_zeros = intrinsic(lambda _: (_packed(), lambda *_: _HALVES([0] * 2 * LANES)))
+if_above = intrinsic(_if_above)
 pack = intrinsic(_pack)
 load = intrinsic(_load)
 store = intrinsic(_store)

@@ -121,8 +121,9 @@ def plan_band(
             f"{max_slowness_s_km:g} s/km at {band}: lower the band or that range, or exclude distant stations"
         )
     # A small grid costs less than the climbs from it, and a finer one hides fewer peaks.
-    fineness = min(max(2 * max_slowness_s_km / spacing / _CHEAP_NODES_ACROSS, _FINEST), 1)
-    vectors, neighbours = hexagonal_grid(max_slowness_s_km, spacing * fineness)
+    natural = node_spacing_s_km(geometry, band)
+    finer = natural * max(2 * max_slowness_s_km / natural / _CHEAP_NODES_ACROSS, _FINEST)
+    vectors, neighbours = hexagonal_grid(max_slowness_s_km, min(spacing, finer))
     delays = (geometry.delays_s(vectors[:, 0], vectors[:, 1], surface_velocity_km_s) * rate_hz).astype(
         np.float32
     )
