@@ -1,7 +1,7 @@
 """Short windows that fall between two lasting sources. They fit one wave well, and it is neither of them."""
 
 import math
-from itertools import combinations, pairwise
+from itertools import combinations
 from statistics import median
 
 import numpy as np
@@ -14,8 +14,7 @@ from antena.array.search.plan import BandPlan
 from antena.array.wavefield.doubts import BLENDED, TOO_FEW, Vector, Wave, lies_between, turn_deg
 from antena.array.wavefield.plan import GROUP_BINS, SubBand
 from antena.array.wavefield.separate import separate
-from antena.array.wavefield.subspace import split
-from antena.array.wavefield.windows import transform
+from antena.array.wavefield.windows import likeness, transform
 from antena.core.time import NS_PER_S
 
 _STRETCH_S, _STRETCH_WINDOWS = 60.0, 40
@@ -36,7 +35,7 @@ class BlendMarker:
         self._array, self._plan = array, plan
         tile_s = plan.tile_windows * plan.step_ns / NS_PER_S
         count = max(int(tile_s / max(_STRETCH_S, _STRETCH_WINDOWS * plan.window_s)), 1)
-        self._edges = np.linspace(0, plan.tile_windows, count + 1).astype(int).tolist()
+        self._edges = np.linspace(0, plan.tile_windows, count + 1).astype(int)
         self._step, self._rate_hz = plan.search.step / PHASES, plan.rate_hz / PHASES
         self._length = prev_fast_len(math.floor(plan.tile_windows // count * self._step), real=True)
         self._sub_band = SubBand(
@@ -62,63 +61,56 @@ class BlendMarker:
 
         ``traces`` are the tile's at full rate, and ``filled`` the ranges of them that hold data.
         """
-        search, traces = self._plan.search, np.ascontiguousarray(traces[:, ::PHASES])
-        filled = [[(-(-begin // PHASES), -(-end // PHASES)) for begin, end in row] for row in filled]
-        held = min(row[0][0] for row in filled if row), max(row[-1][1] for row in filled if row)
-        for first, last in pairwise(self._edges) if self._can_tell else ():
-            if first >= wanted.stop or last <= wanted.start:
-                continue
-            low = (search.margin + search.window // 2) // PHASES + math.floor(first * self._step)
-            # Where the data end inside it, the stretch slides into them.
-            slide = max(min(low, held[1] - self._length), min(held[0], traces.shape[1] - self._length)) - low
-            low += slide
-            samples = _stretch(traces, filled, low, low + self._length)
-            if self._array.edits:
-                later_ns = ((slide + np.arange(self._length)) * (NS_PER_S / self._rate_hz)).astype(np.int64)
-                polarities = self._array.polarities(start_ns + first * self._plan.step_ns + later_ns)
-                samples = samples * np.where(polarities == 0, np.float32(np.nan), polarities)
-            levels, waves = self._sources(samples)
+        firsts, lasts = self._edges[:-1], self._edges[1:]
+        is_wanted = (firsts < wanted.stop) & (lasts > wanted.start)
+        if not (self._can_tell and is_wanted.any()):
+            return
+        firsts, lasts, plan = firsts[is_wanted], lasts[is_wanted], self._sub_band
+        stretches, slides = self._stretches(traces, filled, start_ns, firsts)
+        known = np.nan_to_num(stretches) if np.isnan(stretches.max()) else stretches
+        loudness = self._loudness(known)
+        # Loud events are turned down, so that only what lasts is counted.
+        gains = (_USUAL / np.maximum(loudness[:, None], _USUAL)) ** 2
+        for k in np.flatnonzero(likeness(known * gains, plan) > _LEAST_LIKENESS).tolist():
+            window = transform(stretches[k] * gains[k], plan.geometry, plan.surface_velocity_km_s, least=0.25)
+            waves = separate(plan, window.spectra(plan), window.layout, window.live) if window else []
             is_coherent = sum(wave.share for wave in waves) > _LEAST_TOTAL_SHARE
             if is_coherent and (len(waves) > 1 or {BLENDED, TOO_FEW} & {*waves[0].doubts}):
-                at = (np.arange(last - first) * self._step - slide).clip(0, self._length - 1)
-                own = {name: row[first:last] for name, row in fields.items()}
-                _widen(own, self._between(levels, at), waves)
+                at = (np.arange(lasts[k] - firsts[k]) * self._step - slides[k]).astype(int)
+                own = {name: row[firsts[k] : lasts[k]] for name, row in fields.items()}
+                _widen(own, loudness[k].take(at, mode="clip"), waves)
 
-    def _sources(self, samples: np.ndarray) -> tuple[np.ndarray, list[Wave]]:
-        """The level of each window's length over the typical one; the waves, with loud events turned down."""
+    def _stretches(
+        self, traces: np.ndarray, filled: list[list[tuple[int, int]]], start_ns: int, firsts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """[stretch, element, thinned sample] from these windows, NaN in gaps; and how far each has slid."""
+        search, thinned = self._plan.search, np.full(traces[:, ::PHASES].shape, np.nan, np.float32)
+        for row, ranges in enumerate(filled):
+            for begin, end in ranges:
+                low = -(-begin // PHASES)
+                thinned[row, low : -(-end // PHASES)] = traces[row, low * PHASES : end : PHASES]
+        lead = (search.margin + search.window // 2) // PHASES
+        if self._array.edits:
+            later_ns = ((np.arange(thinned.shape[1]) - lead) * (NS_PER_S / self._rate_hz)).astype(np.int64)
+            polarities = self._array.polarities(start_ns + later_ns)
+            thinned *= np.where(polarities == 0, np.float32(np.nan), polarities)
+        # Where the data end inside it, a stretch slides into them.
+        begin = min(-(-min(row[0][0] for row in filled if row) // PHASES), thinned.shape[1] - self._length)
+        end = max(row[-1][1] for row in filled if row) // PHASES
+        starts = lead + (firsts * self._step).astype(int)
+        slid = np.maximum(np.minimum(starts, end - self._length), begin)
+        return np.array([thinned[:, low : low + self._length] for low in slid.tolist()]), slid - starts
+
+    def _loudness(self, stretches: np.ndarray) -> np.ndarray:
+        """[stretch, sample]: the level of a window's length about each sample, over the stretch's median."""
         length = self._plan.search.window // PHASES
-        squares = np.einsum("ij,ij->j", samples, samples)
-        if np.isnan(squares.sum()):
-            squares = np.nansum(samples * samples, axis=0)
-        levels = np.sqrt(np.add.reduceat(squares, np.arange(0, len(squares), length)))
-        if not (heard := levels[levels > 0].tolist()):
-            return levels, []
-        ratios = levels / median(heard)
-        if ratios.max() > _USUAL:  # so that only what lasts is counted
-            excess = np.maximum(self._between(ratios, np.arange(len(squares))) / _USUAL, 1)
-            samples = samples * (1 / excess**2).astype(np.float32)
-        plan = self._sub_band
-        if not (window := transform(samples, plan.geometry, plan.surface_velocity_km_s, least=0.25)):
-            return ratios, []
-        spectra = window.spectra(plan)
-        if split(spectra, 0, 1).remainder < _LEAST_LIKENESS * len(window.live):
-            return ratios, []
-        return ratios, separate(plan, spectra, window.layout, window.live)
-
-    def _between(self, levels: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        return np.interp(samples * (PHASES / self._plan.search.window) - 0.5, np.arange(len(levels)), levels)
-
-
-def _stretch(traces: np.ndarray, filled: list[list[tuple[int, int]]], low: int, high: int) -> np.ndarray:
-    """The samples from ``low`` up to ``high``, with NaN where a trace has none. It may be a view."""
-    if all(any(begin <= low and high <= end for begin, end in stretches) for stretches in filled):
-        return traces[:, low:high]
-    samples = np.full((len(traces), high - low), np.nan, np.float32)
-    for row, stretches in enumerate(filled):
-        for begin, end in stretches:
-            begin, end = max(begin, low), min(end, high)
-            samples[row, begin - low : max(end - low, 0)] = traces[row, begin : max(end, begin)]
-    return samples
+        squares = np.einsum("kin,kin->kn", stretches, stretches)
+        levels = np.sqrt(np.add.reduceat(squares, np.arange(0, self._length, length), axis=1))
+        levels /= np.float32([[median([level for level in row if level] or [1])] for row in levels.tolist()])
+        # Straight lines from the middle of each length to that of the next.
+        ends = np.hstack([levels[:, :1], levels, levels[:, -1:]])[..., None]
+        lines = ends[:, :-1] + (ends[:, 1:] - ends[:, :-1]) * (np.arange(length, dtype=np.float32) / length)
+        return lines.reshape(len(levels), -1)[:, length // 2 : length // 2 + self._length]
 
 
 def _widen(fields: dict[str, np.ndarray], loudness: np.ndarray, waves: list[Wave]) -> None:

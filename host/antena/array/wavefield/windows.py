@@ -50,6 +50,24 @@ def transform(
     return Window(bins, geometry, live, layout, coverage)
 
 
+def likeness(samples: np.ndarray, plan: SubBand) -> np.ndarray:
+    """For many [window, element, sample] at once, about the rms coherence of two elements.
+
+    It is `split`'s remainder of rank 0, as a share: a quick way to pass over the windows of noise.
+    """
+    (windows, count, length), groups = samples.shape, len(plan.edges) - 1
+    first, width = plan.edges[0], np.ptp(plan.edges) // groups
+    bins = np.asarray(fft.rfft(samples * _taper(length)))[..., first : first + groups * width]
+    bins = bins * (1 / (np.linalg.norm(bins, axis=2, keepdims=True) + 1e-30))
+    bins = np.ascontiguousarray(bins.reshape(windows, count, groups, width).swapaxes(1, 2))
+    matrices = (bins @ bins.conj().swapaxes(2, 3)).view(np.float32)
+    powers = np.einsum("kgin,kgin->kg", bins.view(np.float32), bins.view(np.float32))
+    snapshots = width * _TAPER_LOSS
+    chance = (count + snapshots) / (count * snapshots + 1) * powers**2
+    excess = np.maximum(np.einsum("kgij,kgij->kg", matrices, matrices) - chance, 0)
+    return np.sqrt(excess).sum(axis=1) / (powers.sum(axis=1) + 1e-30)
+
+
 def _is_line(east_km: np.ndarray, north_km: np.ndarray) -> bool:
     narrow, long = np.linalg.eigvalsh(np.cov(east_km, north_km))
     return bool(narrow <= MIN_WIDTH_RATIO**2 * long)
