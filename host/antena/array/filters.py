@@ -57,7 +57,9 @@ def band_pass_to_grid(
         origin = round(ahead_s * source_hz * 4096) / 4096
         first = max(math.floor(origin) - math.ceil(padding_s * source_hz), 0)
         last = math.floor(origin) + math.ceil((grid.shape[1] / rate_hz + padding_s) * source_hz)
-        samples = trace.data[first : max(last, 0)].astype(np.float64)
+        samples = trace.data[first : max(last, 0)]
+        if len(samples) <= LANES:
+            continue
         period = round(source_hz / band.low_hz)
         guard = guard_s * source_hz
         work = np.empty(len(samples) + 4 * min(period, len(samples)) + 2 * LANES)
@@ -69,9 +71,9 @@ def band_pass_to_grid(
             high = min(math.floor((live_end - begin - 1 - guard - offset) / stride) + 1, grid.shape[1])
             if low < high and live_end - begin > LANES:
                 edge = min(2 * period, live_end - begin - 1 - LANES) + LANES
-                _filter_both_ways(
-                    samples[begin:live_end], band_pass_sections(band, source_hz), edge, work, narrow
-                )
+                extended = work[: live_end - begin + 2 * edge]
+                extended[edge:-edge] = samples[begin:live_end]
+                _filter_both_ways(extended, band_pass_sections(band, source_hz), edge, narrow)
                 if stride == 1 and offset == (shift := round(offset)):  # the grid is the trace's own
                     grid[row, low:high] = narrow[edge + shift + low : edge + shift + high]
                 else:
@@ -96,20 +98,14 @@ def _sinc_table() -> np.ndarray:
 
 
 @kernel
-def _filter_both_ways(
-    samples: np.ndarray, sections: np.ndarray, edge: int, work: np.ndarray, filtered: np.ndarray
-) -> None:
-    """Filter the samples, continued by ``edge`` points of odd reflection at each end to soften the start."""
-    count, last = len(samples), samples[len(samples) - 1]
-    for n in range(edge):
-        work[edge - 1 - n] = 2 * samples[0] - samples[n + 1]
-        work[edge + count + n] = 2 * last - samples[count - 2 - n]
-    middle = work[edge : edge + count]
-    for n in range(count):
-        middle[n] = samples[n]
-    extended = work[: count + 2 * edge]
-    _filter(extended, sections, extended)
-    _filter(extended[::-1], sections, filtered[: len(extended)][::-1])
+def _filter_both_ways(samples: np.ndarray, sections: np.ndarray, edge: int, filtered: np.ndarray) -> None:
+    """The first and last ``edge`` samples are filled in by odd reflection, to soften the start."""
+    last = len(samples) - 1 - edge
+    for n in range(1, edge + 1):
+        samples[edge - n] = 2 * samples[edge] - samples[edge + n]
+        samples[last + n] = 2 * samples[last] - samples[last - n]
+    _filter(samples, sections, samples)
+    _filter(samples[::-1], sections, filtered[: len(samples)][::-1])
 
 
 @kernel
@@ -122,7 +118,7 @@ def _filter(samples: np.ndarray, sections: np.ndarray, filtered: np.ndarray) -> 
     gain = sections[0, 0] * sections[1, 0]
     x1 = x2 = samples[0]
     y1 = y2 = z1 = z2 = 0.0
-    for n in range(len(samples)):
+    for n in range(np.uint64(len(samples))):
         x = samples[n]
         y = x - x2 - a2 * y2 - a1 * y1
         z = y - y2 - c2 * z2 - c1 * z1

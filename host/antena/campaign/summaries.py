@@ -9,30 +9,32 @@ from antena.array.elements import SeismicArray
 from antena.array.search.plan import BandPlan
 from antena.array.windows import is_coherent
 from antena.core.time import NS_PER_HOUR, to_time_column
-from antena.core.values import rows_in_band
+from antena.core.values import is_in_band
+from antena.monitor.events.catalogue import typed_table
 
 _AZIMUTH_BIN_DEG = 5.0
 _SLOWNESS_BINS = 60  # up to the limit of the search, whose corners lie further out
+_DENSITY_COLUMNS = {"time": "time", "band_low_hz": float, "band_high_hz": float, "quantity": str}
+_DENSITY_COLUMNS |= {"centre": float, "width": float, "windows": np.int64, "hour_windows": np.int64}
 
 
 def direction_density(slowness: pd.DataFrame, plans: Sequence[BandPlan], hour_ns: int) -> pd.DataFrame:
     """The coherent windows of each band, counted by back azimuth and by slowness. Empty bins have no row."""
-    parts = []
+    rows, is_clear = [], is_coherent(slowness).to_numpy()
     for plan in plans:
-        low_hz, high_hz = plan.band
-        own = rows_in_band(slowness, plan.band)
+        is_own = is_in_band(slowness, plan.band)
         widths = {
             "back_azimuth_deg": _AZIMUTH_BIN_DEG,
             "slowness_s_km": plan.search.max_slowness / _SLOWNESS_BINS,
         }
         for quantity, width in widths.items():
-            values = own[quantity][is_coherent(own)].dropna().to_numpy(float)
-            bins, counts = np.unique(values // width, return_counts=True)
-            columns = {"time": to_time_column([hour_ns] * len(bins)), "band_low_hz": low_hz}
-            columns |= {"band_high_hz": high_hz, "quantity": pd.Series([quantity] * len(bins), dtype=str)}
-            columns |= {"centre": np.round((bins + 0.5) * width, 9), "width": width}
-            parts.append(pd.DataFrame(columns | {"windows": counts, "hour_windows": len(own)}))
-    return pd.concat(parts, ignore_index=True)
+            values = slowness[quantity].to_numpy()[is_own & is_clear].astype(float)
+            bins, counts = np.unique(values[~np.isnan(values)] // width, return_counts=True)
+            common = {"time": hour_ns, "band_low_hz": plan.band.low_hz, "band_high_hz": plan.band.high_hz}
+            common |= {"quantity": quantity, "width": width, "hour_windows": np.count_nonzero(is_own)}
+            for centre, count in zip(np.round((bins + 0.5) * width, 9), counts, strict=True):
+                rows.append(common | {"centre": centre, "windows": count})
+    return typed_table(rows, _DENSITY_COLUMNS)
 
 
 def summarise_hour(slowness: pd.DataFrame, array: SeismicArray, hour_ns: int) -> pd.DataFrame:

@@ -43,9 +43,14 @@ def checked_band(band: tuple[float, float], rate_hz: float | None = None) -> Ban
 
 
 def rows_in_band(table: Any, band: tuple[float, float]) -> Any:
-    """The rows of a result table that belong to one band, even where its edges were rounded to float32."""
+    """The rows of a result table that belong to one band."""
+    return table[is_in_band(table, band)]
+
+
+def is_in_band(table: Any, band: tuple[float, float]) -> Any:
+    """Whether each row belongs to one band, even where its edges were rounded to float32."""
     low_hz, high_hz = (table[name].to_numpy(float) for name in ("band_low_hz", "band_high_hz"))
-    return table[(abs(low_hz / band[0] - 1) < 1e-6) & (abs(high_hz / band[1] - 1) < 1e-6)]
+    return (abs(low_hz / band[0] - 1) < 1e-6) & (abs(high_hz / band[1] - 1) < 1e-6)
 
 
 @dataclass(frozen=True)

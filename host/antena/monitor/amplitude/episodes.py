@@ -52,20 +52,19 @@ def slowness_histograms(
     """
     if not cell_s_km > 0:
         raise InputError(f"the histogram's cell must be positive, got {cell_s_km} s/km")
+    hour, hours_ns = ["time", *_BAND], from_time_column(slowness["time"]) // NS_PER_HOUR * NS_PER_HOUR
+    cells = slowness[_BAND].assign(time=to_time_column(hours_ns))
+    is_counted = slowness["correlation"].to_numpy() > min_correlation
+    azimuths_deg, slownesses_s_km = (slowness[name].to_numpy()[is_counted] for name in _DIRECTION[:2])
     # A wave from straight below has no back azimuth, and any will do for it.
-    vectors = to_vector(
-        slowness["back_azimuth_deg"].fillna(0).to_numpy(), slowness["slowness_s_km"].to_numpy()
-    )
-    cells = slowness[_BAND].assign(
-        time=slowness["time"].dt.floor("h"),
+    vectors = to_vector(np.nan_to_num(azimuths_deg), slownesses_s_km)
+    counted = cells[is_counted].assign(
         **{
             name: np.round(part / cell_s_km) * cell_s_km + 0.0
             for name, part in zip(_VECTOR, vectors, strict=True)
-        },
+        }
     )
-    hour = ["time", *_BAND]
-    counts = cells[slowness["correlation"] > min_correlation].groupby(hour + _VECTOR).size()
-    table = counts.rename("windows").reset_index().assign(cell_s_km=cell_s_km)
+    table = counted.groupby(hour + _VECTOR).size().rename("windows").reset_index().assign(cell_s_km=cell_s_km)
     return table.join(cells.groupby(hour).size().rename("hour_windows"), on=hour)
 
 
