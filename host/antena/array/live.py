@@ -12,7 +12,7 @@ _SHORTEST_FLAT_SAMPLES = 16
 _BLOCK = 128
 # From here up a float is a marker for a missing sample (NumPy's is 1e20), and would drown all the others.
 _LARGEST_SAMPLE = 1e19
-_INT32_END = 2.0**31  # wave servers mark a missing sample with either end of the 32-bit range
+_INT32_END = 2**31  # wave servers mark a missing sample with either end of the 32-bit range
 _LEAP_COUNTS = 100  # a few zeros pass for a filled gap only on an offset of more than this
 _NEIGHBOURS = 8
 
@@ -80,16 +80,19 @@ def _next_live_stretch(samples: np.ndarray, begin: int, flat_length: int) -> tup
 
 @inlined
 def _is_plain(samples: np.ndarray) -> bool:
-    """No marker, no leap from zero, and no four equal samples. With no branch, this loop is vectorised."""
-    doubts = 0
+    """Nothing as large as a marker, no leap from zero, and no four equal samples.
+
+    With no branch, this loop is vectorised.
+    """
+    has_doubt = False
     for n in range(_BLOCK):
-        is_flat = (
-            (samples[n] == samples[n + 1]) & (samples[n] == samples[n + 2]) & (samples[n] == samples[n + 3])
-        )
-        doubts += (
-            is_flat | _is_marker(samples[n]) | ((samples[n] == 0) & (abs(samples[n + 3]) > _LEAP_COUNTS))
-        )
-    return doubts == 0
+        first, third, fourth = samples[n], samples[n + 2], samples[n + 3]
+        is_flat = (first == samples[n + 1]) & (first == third) & (first == fourth)
+        is_usual = (first > -_INT32_END + 1) & (first < _INT32_END - 1)
+        # Noise leaps from zero too, but often changes sign after it.
+        leaps = ((fourth > _LEAP_COUNTS) & (third >= 0)) | ((fourth < -_LEAP_COUNTS) & (third <= 0))
+        has_doubt |= is_flat | (not is_usual) | ((first == 0) & leaps)
+    return not has_doubt
 
 
 @kernel

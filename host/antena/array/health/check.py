@@ -1,6 +1,7 @@
 """Which channels are dead, clipped, reversed, noisy, incoherent, mistimed or broken by gaps, hour by hour."""
 
 import math
+import threading
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -38,6 +39,10 @@ _LEVEL_BLOCKS = 120
 _LONG_PERIOD_HZ = 2.0  # such channels are compared apart, or they would limit the band of all
 _MOST_SAMPLES = 40_000_000  # that are compared at once
 _TRIAL_BAND_TOPS = (0.07, 0.2, 0.025)  # of the sampling rate; each is two octaves wide
+
+# Judging is many short NumPy calls. Threads that did it together would hand Python's lock back and forth at
+# each. Taking turns puts them out of step, so that one judges while the others read and filter.
+_judging = threading.Lock()
 
 
 @dataclass
@@ -284,7 +289,8 @@ def _compare_peers(
             traces = recording.read(start_ns, end_ns, batch)
             filled = band_pass_to_grid(traces, list(found), trial, start_ns, rate_hz, samples)
             live_s += [sum(high - low for low, high in ranges) / rate_hz for ranges in filled]
-        agreements = judge_agreement(samples, rate_hz, trial, positions_km)
+        with _judging:
+            agreements = judge_agreement(samples, rate_hz, trial, positions_km)
         if positions_km is not None:
             agreements = reconsider(agreements, samples, rate_hz, trial, positions_km)
         coherence = sum(a.windows * a.others_correlation**4 for a in agreements if a.windows)
