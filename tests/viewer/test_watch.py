@@ -55,6 +55,8 @@ def test_the_views_follow_the_rounds_and_a_review_goes_on(tmp_path, new_tab):
         expect(reviewer.text("event")).to_contain_text("Event 1 of 2", timeout=90_000)
         overview.until("values('campaign-events-data', 'top').length == 2")
         assert overview.span_ms("campaign")[1] == (start_ns + 240 * NS_PER_S) / 1e6
+        overview.click("Hour")
+        overview.until(f"model('hour-range').end == {(start_ns + 240 * NS_PER_S) / 1e6}")
         assert reviewer.span_ms() == span_ms
         reviewer.page.keyboard.type("typed\n")
         expect(reviewer.text("status")).to_contain_text("Saved the note", timeout=90_000)

@@ -47,6 +47,7 @@ class HourView:
         self._drawn: dict[str, Any] = {}
         self._problems = ""
         self._typed_band: Band | None = None
+        self._whole_hour_ns: tuple[int, int] | None = None
         self._make_controls()
         session.on_move(self.range, self.refresh)
         session.on_change(self.timeline.cursor, "location", lambda ms: self._inspect_near(style.to_ns(ms)))
@@ -86,6 +87,7 @@ class HourView:
         )
         first_ns, last_ns = self._source.extent_ns
         self.show(max(nearest_ns, first_ns), min(nearest_ns + NS_PER_HOUR, last_ns))
+        self._whole_hour_ns = self.span_ns
 
     def step_hour(self, step: int) -> bool:
         """To the next or the last hour with data, if there is one."""
@@ -133,7 +135,17 @@ class HourView:
             self.refresh()
             self.inspect_best(*self.span_ns)
         elif self._drawn:
+            self._grow_with_hour()
             self.refresh()
+
+    def _grow_with_hour(self) -> None:
+        """A view of the whole of an unfinished hour stays so, unless an event is under review."""
+        first_ns, last_ns = self._source.extent_ns
+        shown_ns, hour_ns = self._whole_hour_ns, hour_of(self._middle_ns)
+        whole_ns = max(hour_ns, first_ns), min(hour_ns + NS_PER_HOUR, last_ns)
+        if self._source.is_stored and shown_ns == self.span_ns and not self.review.current:
+            move(self.range, *whole_ns)
+            self._whole_hour_ns = self.span_ns
 
     def press(self, key: str) -> None:
         (start_ns, end_ns), middle_ns = self.span_ns, self._middle_ns
