@@ -113,6 +113,7 @@ def run_campaign(
     progress: Progress | None = None,
     announce: Callable[[str], None] | None = None,
     prune: bool = False,
+    figures: bool = True,
 ) -> RunSummary:
     """Bring a campaign's store up to date with its file and its data.
 
@@ -132,12 +133,14 @@ def run_campaign(
         Called with the title of each stage.
     prune
         Remove the results of data files that are gone, and of arrays that the campaign no longer has.
+    figures
+        False leaves the arrays' figures for the next run.
 
     Returns
     -------
     What was done. A bad file or a failed hour does not raise: see its ``problems``.
     """
-    return _Runs(path, thread_count(threads), scheduler, progress, announce).run(prune=prune)
+    return _Runs(path, thread_count(threads), scheduler, progress, announce).run(prune=prune, figures=figures)
 
 
 def watch_campaign(
@@ -223,7 +226,7 @@ class _Runs:
     _last: dict[str, tuple[list[Any], FamilySearch | Follower]] = field(default_factory=dict)
     _source_problems: list[str] = field(default_factory=list)
 
-    def run(self, *, prune: bool = False, follow: bool = False) -> RunSummary:
+    def run(self, *, prune: bool = False, follow: bool = False, figures: bool = True) -> RunSummary:
         """With ``follow``, each array gets a round in place of a whole run, if that will do."""
         campaign = read_campaign(self.path)
         if self.scheduler:
@@ -264,7 +267,8 @@ class _Runs:
             for name, search in searches.items():
                 with _reported(name, problems):
                     if search.run.finished_hours:
-                        changed |= gather(search, campaign.weather, campaign.figures.formats, stage, crew)
+                        formats = campaign.figures.formats if figures else ()
+                        changed |= gather(search, campaign.weather, formats, stage, crew)
                         done[name] = search
                     else:
                         search.run.layout.description.unlink(missing_ok=True)
