@@ -32,7 +32,7 @@ class Crew:
     """Keeps worker processes from one stage of a run to the next, as starting one takes seconds."""
 
     def __init__(self) -> None:
-        self.idle: list[_Worker] = []
+        self.idle: list[Worker] = []
 
     def close(self) -> None:
         while self.idle:
@@ -52,14 +52,13 @@ def on_this_machine(
         return
     waiting = ((task, 1) for task in tasks)
     again: list[tuple[Task, int]] = []
-    busy: dict[_Worker, tuple[Task, int]] = {}
+    busy: dict[Worker, tuple[Task, int]] = {}
     try:
         while True:
             free = min(processes, _MAX_PROCESSES) - len(busy)
             # All are started before any is given its task, which can wait on its imports.
             jobs = {
-                idle.pop() if idle else _Worker(): job
-                for job in [*again, *islice(waiting, free - len(again))]
+                idle.pop() if idle else Worker(): job for job in [*again, *islice(waiting, free - len(again))]
             }
             busy |= jobs
             again.clear()
@@ -86,7 +85,7 @@ def on_this_machine(
             worker.stop()
 
 
-class _Worker:
+class Worker:
     """A process with a pipe of its own.
 
     The standard pools share one among their workers, and hang if a worker is killed while it writes there.
