@@ -33,7 +33,7 @@ from antena.formats.waveforms import open_waveforms
 from antena.simulation.waves import band_noise, example_stations, plane_wave, to_stream
 from tools.release import ROOT, environment, unpacked_release
 from tools.trials.beamformers import LIMIT_S_KM, matrix_product, obspy_fk
-from tools.trials.waves import steady_wave
+from tools.trials.waves import spiral, steady_wave
 
 RATE_HZ = 100.0
 START_NS = parse_time("2021-10-05")
@@ -54,12 +54,6 @@ def reference_hour(hour: int = 0, seconds: int = 3600, stations: Sequence[Statio
     return to_stream(
         stations, np.rint(200 * samples).astype(np.int32), START_NS + hour * NS_PER_HOUR, RATE_HZ
     )
-
-
-def spiral(count: int, aperture_km: float) -> list[Station]:
-    turns = np.arange(count)
-    places = aperture_km / 2 / 111.2 * np.sqrt((turns + 0.5) / count) * np.exp(2.4j * turns)
-    return [Station(f"S{k}", place.real, place.imag) for k, place in enumerate(places)]
 
 
 def cases() -> Iterator[tuple[str, Stream, Sequence[Station], tuple[float, float]]]:

@@ -5,11 +5,19 @@ import numpy as np
 from antena.array.geometry import ArrayGeometry
 from antena.core.geodesy import azimuth_difference_deg
 from antena.core.time import NS_PER_S, from_time_column, parse_time
+from antena.core.values import Station
 from antena.simulation.waves import band_noise, example_stations, plane_wave, to_stream
 
 START_NS = parse_time("2021-10-05T12:00")
 STATIONS = example_stations()
 GEOMETRY = ArrayGeometry.from_stations(STATIONS)
+
+
+def spiral(count, aperture_km):
+    """Stations spread evenly over a disc."""
+    turns = np.arange(count)
+    places = aperture_km / 2 / 111.2 * np.sqrt((turns + 0.5) / count) * np.exp(2.4j * turns)
+    return [Station(f"S{k}", place.real, place.imag) for k, place in enumerate(places)]
 
 
 def steady_wave(

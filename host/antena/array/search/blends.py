@@ -84,7 +84,7 @@ class BlendMarker:
         self, traces: np.ndarray, filled: list[list[tuple[int, int]]], start_ns: int, firsts: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """[stretch, element, thinned sample] from these windows, NaN in gaps; and how far each has slid."""
-        search, thinned = self._plan.search, np.full(traces[:, ::PHASES].shape, np.nan, np.float32)
+        search, thinned = self._plan.search, np.full_like(traces[:, ::PHASES], np.nan)
         for row, ranges in enumerate(filled):
             for begin, end in ranges:
                 low = -(-begin // PHASES)
@@ -106,7 +106,7 @@ class BlendMarker:
         length = self._plan.search.window // PHASES
         squares = np.einsum("kin,kin->kn", stretches, stretches)
         levels = np.sqrt(np.add.reduceat(squares, np.arange(0, self._length, length), axis=1))
-        levels /= np.float32([[median([level for level in row if level] or [1])] for row in levels.tolist()])
+        levels /= [[median([level for level in row if level] or [1])] for row in levels.tolist()]
         # Straight lines from the middle of each length to that of the next.
         ends = np.hstack([levels[:, :1], levels, levels[:, -1:]])[..., None]
         lines = ends[:, :-1] + (ends[:, 1:] - ends[:, :-1]) * (np.arange(length, dtype=np.float32) / length)

@@ -144,7 +144,7 @@ def _beam_power(
     start: float,
     east: float,
     north: float,
-) -> tuple[float, float, float, float, float, float]:
+) -> tuple:
     """The correlation; half its gradient; and half its Hessian (ee, en, nn)."""
     up, up_by_east, up_by_north = vertical_slowness(search, east, north)
     table, used = space.samples.shape[1] * space.samples.shape[2], np.float32(0)

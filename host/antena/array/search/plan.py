@@ -23,7 +23,7 @@ PART_SAMPLES = 48
 _CYCLES_PER_PART = 4.25  # of the top of the band, so that even the scan stays above Nyquist
 
 _SPACING_CYCLES = 0.15  # the rms phase change across the array from one node to the next
-_CHEAP_NODES_ACROSS, _FINEST = 24, 0.75
+_CHEAP_NODES_ACROSS, _FINEST = 24, 0.85
 _MAX_DEFAULT_NODES_ACROSS = 80
 _MIN_DEFAULT_SLOWNESS_S_KM = 0.15  # holds every teleseismic P and S
 MAX_NODES = 2_000_000
@@ -63,7 +63,7 @@ class BandPlan:
     rate_hz: float
     search: Search
     node_vectors: np.ndarray  # [node, east or north]
-    node_delays: np.ndarray  # [node, element], in samples
+    node_delays: np.ndarray  # [node, element], rounded to samples
     node_neighbours: np.ndarray  # [node, 6]; a node on the edge stands in for those it lacks
 
     @property
@@ -124,9 +124,8 @@ def plan_band(
     natural = node_spacing_s_km(geometry, band)
     finer = natural * max(2 * max_slowness_s_km / natural / _CHEAP_NODES_ACROSS, _FINEST)
     vectors, neighbours = hexagonal_grid(max_slowness_s_km, min(spacing, finer))
-    delays = (geometry.delays_s(vectors[:, 0], vectors[:, 1], surface_velocity_km_s) * rate_hz).astype(
-        np.float32
-    )
+    delays_s = geometry.delays_s(vectors[:, 0], vectors[:, 1], surface_velocity_km_s)
+    delays = np.rint(delays_s * rate_hz).astype(np.int32)
     surface_slowness = 1 / surface_velocity_km_s if surface_velocity_km_s else 0.0
     east, north, up = (km * rate_hz for km in (geometry.east_km, geometry.north_km, geometry.up_km))
     reach = (abs(east) + abs(north)) * max_slowness_s_km + abs(up) * surface_slowness

@@ -6,6 +6,7 @@ successive windows, whatever the delay.
 """
 
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ STRIDE = 4  # the scan reads every fourth sample
 
 _QUADS = PART_SAMPLES // STRIDE // 4
 _LONGEST_RUN = 8 * LANES
+_MOST_STEPS_IN_A_PERIOD = 25
 _BYTE = 127
 _MOST_IN_A_GROUP = 9  # which leaves each element 14 levels for its unit norm
 
@@ -60,13 +62,15 @@ def scan_space(plan: BandPlan) -> ScanSpace:
     levels = _BYTE / _MOST_IN_A_GROUP * math.sqrt(max(search.window / PART_SAMPLES / 2, 1))
     most = max(int(_BYTE / levels + 1e-9), min(elements // 64 + 1, _MOST_IN_A_GROUP))
     groups = math.ceil(elements / most)
-    # Half a sample short of the next step is that step.
-    column = ((plan.node_delays + (search.margin + 0.5)) // search.step).astype(np.int32)
-    phase = (
-        np.rint(plan.node_delays + search.margin - column * np.float32(search.step)).astype(np.int32).clip(0)
+    # A delay is so many steps and a phase. Only steps that add up to whole samples will do.
+    period = Fraction(search.step).limit_denominator(_MOST_STEPS_IN_A_PERIOD)
+    is_exact = abs(period - search.step) * search.margin < 0.02 * search.step
+    column, phase = np.divmod(
+        plan.node_delays + search.margin, period.numerator if is_exact else 2 * search.margin
     )
+    column *= period.denominator
     # The table holds one part of each window, so a long window must be finished before the next are begun.
-    run = _LONGEST_RUN if search.window == PART_SAMPLES else LANES
+    run = _LONGEST_RUN if search.window == PART_SAMPLES and phase.max() < PART_SAMPLES else LANES
     phases, width = int(phase.max()) + 1, int(column.max()) + run
     shape = (elements, phases, _QUADS, width)
     return ScanSpace(
