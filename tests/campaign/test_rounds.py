@@ -3,17 +3,18 @@
 import shutil
 import warnings
 
+import obspy
 import pandas as pd
 import pytest
-from obspy import UTCDateTime
 from obspy.core.inventory import Inventory, Network, Station
 
 from antena import AntenaWarning
-from antena.campaign import intake, open_store, piece, run_campaign, watch_campaign
+from antena.campaign import intake, open_store, piece, reviewed_sources, run_campaign, watch_campaign
 from antena.campaign.rounds import follower
 from antena.core.time import NS_PER_DAY, NS_PER_HOUR, NS_PER_S, parse_time
 from tests.campaign.fieldwork import NOON_NS, append, dates, edit, results, rewritten, write_drumbeats
 from tools.trials.alarms import Ground
+from tools.trials.two_vents import write_two_vents
 
 MIDNIGHT_NS = parse_time("2025-06-10")
 START_NS = MIDNIGHT_NS - 300 * NS_PER_S
@@ -123,7 +124,7 @@ def test_what_a_round_cannot_do_brings_a_whole_run(path, ground, change):
             file.unlink()
     if change == "move":  # which was listed before any sample came from there
         places = [Station(s.code, s.latitude, s.longitude, 0) for s in ground.stations]
-        first, moved = places[0], UTCDateTime(ns=MIDNIGHT_NS)
+        first, moved = places[0], obspy.UTCDateTime(ns=MIDNIGHT_NS)
         first.end_date = moved
         places.append(Station(first.code, first.latitude + 0.001, first.longitude, 0, start_date=moved))
         Inventory([Network("XX", places)]).write(str(path.with_name("stations.xml")), "STATIONXML")
@@ -151,5 +152,23 @@ def test_a_round_finds_the_weak_members_of_known_families(tmp_path):
     once, columns = run_once(path)[0], ["kind", "family", "found_by"]
     assert not is_gathered(path) and "template" in set(events["found_by"])
     assert events[columns].equals(open_store(once).array().catalogue(NOON_NS).events[columns])
+    rounds.close()
+    assert results(path) == results(once)
+
+
+def test_the_events_of_a_round_are_located(tmp_path):
+    path = write_two_vents(tmp_path / "watched", 150)
+    append(path, "[wavefield]\ncompute = false\n")
+    (file,) = path.with_name("west").iterdir()
+    whole = obspy.read(file)
+    whole.slice(endtime=whole[0].stats.starttime + 70).write(file, format="MSEED")
+    rounds = watch(path)
+    before = reviewed_sources(open_store(path))
+    whole.write(file, format="MSEED")
+    assert [array.computed_hours for array in next(rounds).arrays] == [0, 1]
+    assert open_store(path).array("west").layout.recent.exists()
+    once, now = run_once(path)[0], reviewed_sources(open_store(path))
+    assert len(now) > len(before)
+    pd.testing.assert_frame_equal(now, reviewed_sources(open_store(once)))
     rounds.close()
     assert results(path) == results(once)
