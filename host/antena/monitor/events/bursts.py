@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from statistics import median
 
 import numpy as np
 from scipy import ndimage, signal
@@ -166,9 +165,9 @@ def _is_coherent(tracks: list[Track], time_ns: int, reach_ns: int) -> bool:
         )
         if (
             rows.start < rows.stop
-            and (ratio := track.level[rows].mean() / median(track.level[around].tolist())) > best
+            and (ratio := track.level[rows].mean() / np.median(track.level[around])) > best
         ):
-            best, is_coherent = ratio, median(track.coherence[rows].tolist()) > _COHERENT_SIGMAS
+            best, is_coherent = ratio, bool(np.median(track.coherence[rows]) > _COHERENT_SIGMAS)
     return is_coherent
 
 
