@@ -62,7 +62,7 @@ def run(
     ] = False,
     interval: Annotated[
         float,
-        typer.Option(min=0.1, max=86_400, metavar="S", help="With --watch, the pause between runs, in s."),
+        typer.Option(min=0.1, max=86_400, metavar="S", help="With --watch, the pause between rounds, in s."),
     ] = 60.0,
     prune: Annotated[
         bool, typer.Option("--prune", help="Remove the results of data files and arrays that are gone.")
@@ -103,6 +103,8 @@ def run(
             while watch:
                 if summary.changed or summary.problems != problems:
                     _show(summary, as_json)
+                for problem in [p for p in summary.problems if p not in (problems or ())][:_LISTED_PROBLEMS]:
+                    print(f"problem: {problem}", file=sys.stderr)
                 problems = summary.problems
                 summary = next(summaries)
     except KeyboardInterrupt:
