@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from antena.core.errors import InputError, warn
 from antena.core.geodesy import wrap_azimuth_deg
@@ -96,5 +96,5 @@ def _shared_memory_h(first: pd.Series, second: pd.Series) -> float:
 
 def _chance(independent_pairs: float, lags: int) -> float:
     freedom = max(independent_pairs - 2, 1.0)
-    student = stats.t.isf(0.05 / lags, freedom)
+    student = -stdtrit(freedom, 0.05 / lags)
     return float(student / np.sqrt(freedom + student**2))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from antena.monitor.events.beams import Beamformer
 from antena.monitor.events.phases import Phase
@@ -82,6 +82,8 @@ class Bursts:
 
 
 def find_bursts(tracks: list[Track]) -> Bursts:
+    from scipy import signal  # slow to import
+
     window_ns = max(track.window_ns for track in tracks)
     step_ns = window_ns // _STEPS
     first_ns = min(int(track.windows.time_ns[0]) for track in tracks)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage, signal
+import scipy  # which imports its slow `signal` on first use
+from scipy import ndimage
 
 from antena.array.elements import MIN_ELEMENTS, SeismicArray
 from antena.array.filters import band_pass_sections, settling_s
@@ -146,7 +147,7 @@ def _matches(
     pattern = unit(decode_beam(template["beam"])[1][shape.middle])
     beam = former.beam(vector, former.start_ns, count).astype(float)
     correlation, energy = _correlation(beam, pattern)
-    peaks = signal.find_peaks(
+    peaks = scipy.signal.find_peaks(
         correlation, rules.match_similarity - 0.1, distance=_APART_LENGTHS * shape.compared
     )[0]
     levels, chance = [], _chance(correlation, peaks, _LOCAL_LENGTHS * shape.compared // 2)
@@ -193,7 +194,7 @@ def _correlation(beam: np.ndarray, pattern: np.ndarray) -> tuple[np.ndarray, np.
     energy = sums(beam**2)
     # The floor keeps rounding errors from passing for a match in silence.
     scale = np.sqrt(np.maximum(energy, 1e-10 * energy.max() + 1e-300))
-    product = signal.oaconvolve(beam, pattern[::-1].astype(float), "valid")
+    product = scipy.signal.oaconvolve(beam, pattern[::-1].astype(float), "valid")
     return np.where(sums(beam != 0) > 0.8 * len(pattern), product / scale, 0), energy
 
 
@@ -212,7 +213,7 @@ def _chance(correlation: np.ndarray, peaks: np.ndarray, reach: int) -> np.ndarra
 def _level(beam: np.ndarray, shape: BeamShape, plan: BandPlan) -> tuple[np.ndarray, float]:
     """The beam's rms in the windows of one band, and its median."""
     if plan.band != shape.band:
-        beam = signal.sosfiltfilt(band_pass_sections(plan.band, shape.rate_hz), beam)
+        beam = scipy.signal.sosfiltfilt(band_pass_sections(plan.band, shape.rate_hz), beam)
     power = ndimage.uniform_filter1d(beam**2, max(round(plan.window_s * shape.rate_hz), 1))
     level = np.sqrt(np.maximum(power, 0))
     return level, float(np.median(level[::5][level[::5] > 1e-6 * level.max()]))
