@@ -9,6 +9,7 @@ from obspy import Trace
 
 from antena.array.live import live_stretches
 from antena.array.simd import LANES, load, total
+from antena.core.errors import InputError
 from antena.core.kernels import kernel
 from antena.core.time import NS_PER_S
 from antena.core.values import Band
@@ -23,10 +24,17 @@ def settling_s(band: Band) -> float:
 
 @lru_cache(maxsize=64)
 def band_pass_sections(band: Band, rate_hz: float) -> np.ndarray:
-    """A two-pole Butterworth band-pass as second-order sections. Run both ways, it has no phase."""
-    from scipy.signal import butter
+    """A two-pole Butterworth band-pass as second-order sections. Run both ways, it has no phase.
 
-    return np.ascontiguousarray(butter(2, band, "bandpass", fs=rate_hz, output="sos"))
+    It is `scipy.signal.butter`, written out because that takes longer to import than an hour to search.
+    """
+    if not 0 < band[0] < band[1] < rate_hz / 2:
+        raise InputError(f"a band of {Band(*band)} does not fit below half of {rate_hz:g} samples/s")
+    low, high = np.tan(np.pi * np.array(band) / rate_hz)
+    middle = (high - low) / 2 * np.exp(0.75j * np.pi)
+    analogue = middle + np.array([1, -1]) * np.sqrt(middle**2 - low * high)
+    poles, gains = (1 + analogue) / (1 - analogue), (high - low) / abs(1 - analogue) ** 2
+    return np.column_stack([gains, [0, 0], -gains, [1, 1], -2 * poles.real, abs(poles) ** 2])
 
 
 def band_pass_to_grid(
