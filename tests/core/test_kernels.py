@@ -80,3 +80,11 @@ def test_with_no_folder_for_a_cache_the_kernels_still_run(run, tmp_path):
     results, [notice] = run(workers=2, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
     assert results == [f"3 {COMPILED}"] * 2
     assert "NUMBA_CACHE_DIR" in notice
+
+
+def test_an_untried_numba_is_used_plainly_and_an_update_is_still_noticed(run, tmp_path):
+    (tmp_path / "trial.py").write_text(f"import numba\nnumba.__version__ = '9.0.0'\n{KERNEL}")
+    assert run()[0] == ["3 1 2"]  # Numba itself compiles the helper for each constant
+    (tmp_path / "antena_trial_helper.py").write_text(HELPER.format(2))
+    assert run()[0] == ["6 1 2"]
+    assert run()[0] == [f"6 {LOADED}"]

@@ -20,7 +20,7 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.environment import Environment
 from numba.core.registry import CPUDispatcher
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 _LOCK_WAIT_S = 120  # after which the other process is taken to be suspended
 
@@ -66,7 +66,7 @@ class Entry(CPUDispatcher):
     def __init__(self, callee: Callee, stamp: bytes, announce: Callable[[bool], None]) -> None:
         super().__init__(callee.py_func, targetoptions={"nopython": True})
         self._callee, self._announce, self._file_lock = callee, announce, None
-        self._compiler.compile = self._finish
+        vars(self)["_compiler"].compile = self._finish
         with suppress(RuntimeError):  # Numba finds no folder that it can write to
             self._cache = _Cache(callee.py_func, stamp)
             self._file_lock = FileLock(self._cache.lock_path, timeout=_LOCK_WAIT_S)

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 FAST_MATH = ("contract", "nsz")
+TRIED_NUMBAS = ("0.68.",)  # those with which kernel_compiler.py has passed the tests
 
 NOTICE_VARIABLE = "ANTENA_COMPILE_NOTICE"
 _IMPORT = re.compile(rb"^from (antena[\w.]*) import", re.MULTILINE)
@@ -37,15 +38,38 @@ class _Kernel:
 
     @functools.cached_property
     def entry(self) -> Any:
+        if not _is_tried_numba():
+            return self._callee
         from antena.core.kernel_compiler import Entry
 
         return Entry(self._callee, self._stamp, _announce)
 
     @functools.cached_property
     def _callee(self) -> Any:
-        from antena.core.kernel_compiler import Callee
+        if _is_tried_numba():
+            from antena.core.kernel_compiler import Callee
 
-        return vars(self).setdefault("_callee", Callee(self.py_func, self._options))  # two threads may race
+            callee = Callee(self.py_func, self._options)
+        else:
+            callee = _plain_dispatcher(self.py_func, self._options, self._stamp)
+        return vars(self).setdefault("_callee", callee)  # two threads may race
+
+
+def _is_tried_numba() -> bool:
+    import numba
+
+    return numba.__version__.startswith(TRIED_NUMBAS)
+
+
+def _plain_dispatcher(function: Any, options: dict[str, Any], stamp: bytes) -> Any:
+    """With none of Numba's internals: slower to compile, and silent."""
+    import numba
+
+    function.__qualname__ += f"_{stamp.hex()[:8]}"  # which names the files of its cache
+    try:
+        return numba.njit(nogil=True, cache=True, **options)(function)
+    except RuntimeError:  # there is no folder for them
+        return numba.njit(nogil=True, **options)(function)
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
