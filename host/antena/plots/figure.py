@@ -1,5 +1,6 @@
 """What every figure shares: its colours, its time axis and the way it is saved."""
 
+from functools import lru_cache
 from typing import Any
 
 import matplotlib.dates
@@ -15,9 +16,28 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 COLOUR_MAP = "viridis"
 
 
+class _Figure(Figure):
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """Matplotlib would work out each axis's ticks some twenty times, in a fifth of the saving."""
+        each = [axis for axes in self.axes for axis in (axes.xaxis, axes.yaxis)]
+        for axis in each:
+            _remember_ticks(axis)
+        try:
+            super().savefig(*arguments, **options)
+        finally:
+            for axis in each:
+                vars(axis).pop("_update_ticks", None)
+
+
+def _remember_ticks(axis: Any) -> None:
+    """Until its range or size changes. If Matplotlib drops this private method, only the speed is lost."""
+    update = lru_cache(maxsize=1)(lambda *_: type(axis)._update_ticks(axis))
+    axis._update_ticks = lambda: update(*axis.get_view_interval(), *axis.axes.bbox.size)
+
+
 def new_figure(width_in: float = 10.0, height_in: float = 7.0) -> Figure:
     """A figure outside pyplot, which needs no screen and is safe on threads."""
-    return Figure(figsize=(width_in, height_in), dpi=130, layout="constrained")
+    return _Figure(figsize=(width_in, height_in), dpi=130, layout="constrained")
 
 
 def save_figure(figure: Figure, path: FilePath) -> None:
