@@ -1,5 +1,7 @@
 """The ``antena`` command: finds the subcommand, and turns errors into one message and an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import sys
@@ -91,6 +93,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console must not turn a degree sign into a crash
+    atexit.register(gc.freeze)  # or Python would spend up to a second looking for garbage as it ends
     with compile_notice():
         sys.exit(run(sys.argv[1:]))
 

@@ -1,5 +1,6 @@
 """Starts the firmware on the virtual board, as ``main.py`` does on a real one."""
 
+import gc
 import sys
 
 from antena_logger.app import run_logger
@@ -10,8 +11,11 @@ from .board import VirtualBoard
 
 def main() -> None:
     if sys.implementation.name != "micropython":
+        gc.collect = lambda *_: 0  # the firmware tidies a small heap; here that would walk all of Numba
+        gc.set_threshold(100_000)
         compile_kernels()
         files.route_card_paths()
+        __import__("atexit").register(gc.freeze)
     run_on(VirtualBoard(sys.stdin.buffer, sys.stdout.buffer))
 
 
