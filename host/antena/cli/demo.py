@@ -24,7 +24,7 @@ def demo(
 ) -> None:
     """Run the whole chain on a simulated volcano, and show truth beside result.
 
-    Takes about a minute the first time, while the kernels compile, and needs no network or hardware.
+    Takes about half a minute the first time, while the kernels compile, and needs no network or hardware.
 
     \b
     Example:

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+from obspy import Stream
+
 from antena.core.geodesy import LocalFrame, destination, distance_and_azimuth
 from antena.core.time import NS_PER_S, parse_time, seconds_to_ns
 from antena.core.values import Station
 from antena.logger.simulator import Faults
-from antena.simulation.scenario import Source
+from antena.simulation.scenario import Source, simulate_scenario
 from antena.simulation.waves import example_stations
 
 VENT = (28.6128, -17.8661)
@@ -14,6 +16,7 @@ START_NS = parse_time("2021-10-05T12:10")
 END_NS = START_NS + 360 * NS_PER_S
 RATE_HZ = 100
 
+_MARGIN_NS = 10 * NS_PER_S  # the logger starts a little early and stops late
 _VELOCITY_KM_S = 2.0
 # Seconds after the start, what it is, its kind, its first phase's slowness in s/km, and its signal to noise.
 _EVENTS = (
@@ -59,6 +62,12 @@ class Deployment:
             )
             for second, name, kind, slowness, snr in _EVENTS
         ]
+
+    def ground_motion(self) -> Stream:
+        span = (START_NS - _MARGIN_NS, END_NS + _MARGIN_NS)
+        return simulate_scenario(
+            self.stations, *span, seed=ord(self.unit), rate_hz=RATE_HZ, events=self.sources()
+        ).stream
 
     def configuration(self) -> str:
         """The text of its card's config.txt."""
