@@ -107,12 +107,9 @@ def _read(path: Path) -> bytes:
 @contextmanager
 def compile_notice() -> Iterator[None]:
     """In this block, the first of this process and its workers to compile a kernel says so."""
-    try:
-        handle, path = tempfile.mkstemp(prefix="antena-notice-")
-    except OSError:
-        yield
-        return
-    os.close(handle)
+    path = ""
+    with suppress(OSError):
+        path = os.path.join(tempfile.gettempdir(), f"antena-notice-{os.urandom(8).hex()}")
     os.environ[NOTICE_VARIABLE] = path
     try:
         yield
@@ -124,7 +121,7 @@ def compile_notice() -> Iterator[None]:
 
 def _announce(is_kept: bool) -> None:
     with suppress(KeyError, OSError):
-        os.remove(os.environ[NOTICE_VARIABLE])  # only one process can
+        Path(os.environ[NOTICE_VARIABLE]).touch(exist_ok=False)  # only one process can
         again = (
             "This happens only the first time that they are used."
             if is_kept
