@@ -1,8 +1,6 @@
 """One partner at most for each event of two lists."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 
 def pairs_within(
@@ -17,6 +15,9 @@ def pairs_within(
 
 def best_pairs(ones: np.ndarray, others: np.ndarray, costs: np.ndarray, limit: float) -> np.ndarray:
     """Which candidates make the cheapest pairing, where leaving two events alone costs ``limit``."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
     kept = np.flatnonzero(costs < limit)
     if not len(kept):
         return kept

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from antena.core.geodesy import azimuth_difference_deg, distance_and_azimuth
 from antena.core.time import NS_PER_S, from_time_column
@@ -158,6 +157,8 @@ def _direction_habits(
     bearings_deg: np.ndarray, errors_deg: np.ndarray, lags_s: np.ndarray, paired: np.ndarray
 ) -> np.ndarray:
     """Two vents give four crossings. The false two, and a wrong delay, are seldom seen."""
+    from scipy.spatial import KDTree
+
     scales = np.radians(np.maximum(np.median(errors_deg, axis=1, keepdims=True), 1))
     points = np.exp(1j * np.radians(bearings_deg)) / scales
     sides = [np.column_stack([side.real, side.imag]) for side in points]
