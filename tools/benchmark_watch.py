@@ -42,7 +42,8 @@ _NOON_NS, _ROUNDS = parse_time("2025-06-10T12:00"), 7
 _WATCH = """
 import sys, time
 from antena.campaign import watch_campaign
-summaries = watch_campaign(sys.argv[1], interval_s=0, threads=1)
+options = {"rounds": True} if "rounds" in watch_campaign.__kwdefaults__ else {}  # the release has none
+summaries = watch_campaign(sys.argv[1], interval_s=0, threads=1, **options)
 for _ in sys.stdin:
     begun_s = time.process_time()
     summary = next(summaries)

@@ -1,7 +1,9 @@
 """A watch between its whole runs."""
 
 import shutil
+import time
 import warnings
+from types import SimpleNamespace
 
 import obspy
 import pandas as pd
@@ -46,7 +48,7 @@ def path(ground, tmp_path):
 
 
 def watch(path):
-    rounds = watch_campaign(path, interval_s=0, threads=1)
+    rounds = watch_campaign(path, interval_s=0, threads=1, rounds=True)
     next(rounds)
     return rounds
 
@@ -81,6 +83,14 @@ def test_rounds_show_what_one_run_would_and_the_end_of_the_watch_writes_it(path,
     assert results(path) == results(once)
 
 
+def test_without_rounds_the_files_are_current_after_every_run(path, ground):
+    runs = watch_campaign(path, interval_s=0, threads=1)
+    next(runs)
+    ground.write(path.parent, 280, 600, start_ns=START_NS)
+    next(runs)
+    assert results(path) == results(run_once(path)[0])
+
+
 def test_a_run_after_a_killed_watch_gives_the_results_of_one_run(path, ground, tmp_path):
     rounds = watch(path)
     ground.write(path.parent, 280, 600, start_ns=START_NS)
@@ -110,7 +120,8 @@ def test_a_late_file_comes_in_the_next_round_and_an_old_files_growth_within_a_da
     ground.write(path.parent, 20, 60, start_ns=OLD_NS - NS_PER_DAY)
     assert next(rounds).arrays[0].hours == 3
     assert len(open_store(path).array().catalogue(end_ns=OLD_NS).events) == 1
-    monkeypatch.setattr(follower, "WHOLE_RUN_EVERY_S", -1)
+    tomorrow = SimpleNamespace(monotonic=lambda: time.monotonic() + 86_401, time_ns=time.time_ns)
+    monkeypatch.setattr(follower, "time", tomorrow)
     assert next(rounds).arrays[0].hours == 4
     assert is_gathered(path)
     rounds.close()

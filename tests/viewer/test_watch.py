@@ -42,7 +42,7 @@ def test_the_views_follow_the_rounds_and_a_review_goes_on(tmp_path, new_tab):
         ground.wave(start_s, 6, 10, bearing_deg, decays=True)
     path = ground.write(tmp_path, 0, 100, start_ns=start_ns).campaign(tmp_path)
     path.write_text(path.read_text() + "[figures]\nformats = []\n")
-    rounds = watch_campaign(path, interval_s=0, threads=1)
+    rounds = watch_campaign(path, interval_s=0, threads=1, rounds=True)
     next(rounds)
     with view_campaign(path, port=0) as viewer:
         overview, reviewer = new_tab(viewer.url).open(), new_tab(viewer.url).open("?view=hour")

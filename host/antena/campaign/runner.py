@@ -153,12 +153,9 @@ def watch_campaign(
     announce: Callable[[str], None] | None = None,
     prune: bool = False,
     lookout: bool | None = None,
+    rounds: bool = False,
 ) -> Generator[RunSummary, None, None]:
     """Run a campaign, and then keep up with its data for as long as its summaries are asked for.
-
-    A round computes only the hours that have new samples, and `open_store` then shows them. The catalogue's
-    files, the figures, episodes and new families wait for a whole run. One is made every day, when the
-    settings change, and when the generator is closed or interrupted.
 
     After the first run an error is only a warning: a half-edited file or a full disk may soon be mended.
 
@@ -167,7 +164,7 @@ def watch_campaign(
     path
         The campaign file, or its folder.
     interval_s
-        The pause between rounds.
+        The pause between runs.
     threads
         How many cores share the hours; by default all.
     scheduler
@@ -180,6 +177,10 @@ def watch_campaign(
         Remove the results of data files that are gone, and of arrays that the campaign no longer has.
     lookout
         Keep a `Lookout` in another process meanwhile, which sends the alarms. By default, if there are any.
+    rounds
+        Keep the cost flat, as ``antena run --watch`` does. A round computes only the hours that have new
+        samples, and `open_store` then shows them. The catalogue's files, the figures, episodes and new
+        families wait for a whole run. Those take a fiftieth of the time, and one ends the watch.
 
     Yields
     ------
@@ -195,9 +196,9 @@ def watch_campaign(
             yield runs.run(prune=prune)  # once: a disk that goes later was not meant
             while True:
                 time.sleep(interval_s)
-                is_behind = True
+                is_behind = rounds
                 try:
-                    summary = runs.run(follow=True)
+                    summary = runs.run(follow=rounds)
                 except (AntenaError, OSError) as error:
                     warn(f"{error}; trying again every {interval_s:g} s")
                 else:
@@ -225,10 +226,11 @@ class _Runs:
     # By array: what its last whole run was made from and left behind, and what can go on from there.
     _last: dict[str, tuple[list[Any], FamilySearch | Follower]] = field(default_factory=dict)
     _source_problems: list[str] = field(default_factory=list)
+    _whole_run_s: float = 0.0
 
     def run(self, *, prune: bool = False, follow: bool = False, figures: bool = True) -> RunSummary:
         """With ``follow``, each array gets a round in place of a whole run, if that will do."""
-        campaign = read_campaign(self.path)
+        campaign, begun_s = read_campaign(self.path), time.monotonic()
         if self.scheduler:
             import_dask()  # a missing extra is named before the conversion, not after it
 
@@ -282,6 +284,8 @@ class _Runs:
             write_if_changed(campaign.store / CAMPAIGN_COPY_NAME, campaign.text)
             _write_manifest(campaign, named)
             self._last = {n: ([setups[n], _left_behind(campaign, n)], own) for n, own in done.items()}
+            if runs:
+                self._whole_run_s = time.monotonic() - begun_s
             ran = runs | followers
             return RunSummary(
                 campaign.store, tuple(_summarise(ran[n]) for n in setups if n in ran), named, changed
@@ -295,7 +299,9 @@ class _Runs:
             state, last = self._last.pop(array.name, (None, None))
             if last and state == [setups[array.name], _left_behind(campaign, array.name)]:
                 with suppress(AntenaError, OSError):  # the whole run tells of it
-                    follower = last if isinstance(last, Follower) else Follower(array, last)
+                    follower = (
+                        last if isinstance(last, Follower) else Follower(array, last, self._whole_run_s)
+                    )
                     if follower.look(stage):
                         yield array.name, follower
 

@@ -97,6 +97,7 @@ def run(
                 announce=announce,
                 prune=prune,
                 lookout=watch,
+                rounds=True,
             )
             stack.callback(summaries.close)
             summary = next(summaries)

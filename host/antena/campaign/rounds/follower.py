@@ -26,8 +26,8 @@ from antena.formats.stations.find import archive_station_files, read_metadata
 from antena.formats.waveforms import FileRecording
 from antena.monitor.families.stacks import templates_for
 
-WHOLE_RUN_EVERY_S = 86_400
-
+_SHORTEST_WAIT_S, _LONGEST_WAIT_S = 600, 86_400  # from one whole run to the next
+_WAIT_PER_RUN = 50  # so that they take the same share of the time, however long the archive
 _OPEN_NS = 2 * NS_PER_DAY  # a file whose samples are older than this is not expected to change
 _MOST_HOURS = 48  # that readers lay over the gathered tables
 _GROWTH = 0.25  # a young campaign is gathered more often, at a cost that stays in proportion to what is new
@@ -39,10 +39,11 @@ class Follower:
     It leaves the ledger alone, so the next whole run checks each of its hours against the samples.
     """
 
-    def __init__(self, array: ArraySettings, search: FamilySearch) -> None:
+    def __init__(self, array: ArraySettings, search: FamilySearch, whole_run_s: float) -> None:
         self._array, self._run, self._templates = array, search.run, search.templates
         self.layout = layout = search.run.layout
-        self._begun_s = time.monotonic()
+        wait_s = min(max(_WAIT_PER_RUN * whole_run_s, _SHORTEST_WAIT_S), _LONGEST_WAIT_S)
+        self._due_s = time.monotonic() + wait_s
         self._reach_ns = piece_reach_ns(plan_bands(self._run.array), self._run.settings)
         self._entries = {entry.file.path: entry for entry in read_index(layout).values()}
         self._gathered = self._limited(entry.file for entry in self._entries.values() if entry.is_read)
@@ -67,7 +68,7 @@ class Follower:
 
     def look(self, stage: Stage) -> bool:
         """Find the hours that have new samples. False if it is time for a whole run instead."""
-        if time.monotonic() - self._begun_s > WHOLE_RUN_EVERY_S:
+        if time.monotonic() > self._due_s:
             return False
         paths = data_files(self._array, self.layout.store, self._settled)
         entries = index_files(paths, self._entries, f"{self._array.name}: indexing", stage)
