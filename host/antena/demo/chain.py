@@ -164,6 +164,9 @@ def _draw_campaign(folder: Path) -> None:
     store = campaign.open_store(folder / "campaign.toml")
     for results in map(store.array, store.arrays):
         save_figures(results, campaign.reviewed_catalogue(results), store.figures.formats, Crew())
+    first = store.array(store.arrays[0])
+    figure = plots.plot_slowness(first.slowness(), first.seismic_array(START_NS, END_NS))
+    plots.save_figure(figure, folder / "slowness.png")
 
 
 def _report(folder: Path, arrays: Sequence[Deployment], clock_errors_us: dict[str, float]) -> DemoResult:
@@ -175,8 +178,6 @@ def _report(folder: Path, arrays: Sequence[Deployment], clock_errors_us: dict[st
     write_table(folder / "truth-and-result.csv", events)
     crossing = locate_crossing([mean_bearing(a, events[events["array"] == a.name]) for a in arrays])
     plots.save_figure(plots.plot_crossing(crossing), folder / "crossing.png")
-    figure = plots.plot_slowness(results[0].slowness(), results[0].seismic_array(START_NS, END_NS))
-    plots.save_figure(figure, folder / "slowness.png")
     viewer.write_report(folder / "campaign.toml", folder / "report.html")
     false_events = sum(len(result.catalogue().events) for result in results) - int(events["kind"].count())
     miss_km = float(distance_and_azimuth(crossing.latitude, crossing.longitude, *VENT)[0])
