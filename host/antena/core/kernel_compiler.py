@@ -1,7 +1,7 @@
 """Numba's dispatcher and cache, changed so that a kernel is compiled once and a bad cache stops nothing.
 
 Left alone, Numba turns every helper into machine code with an entry from Python, and then compiles it again
-inside each caller. Here a `Callee` stays unoptimised LLVM code, and only an `Entry` is finished and cached.
+inside each caller. Here a `Callee` stays LLVM code, and only an `Entry` is finished and cached.
 This uses Numba's internals. Kernels are declared through `antena.core.kernels`.
 """
 
@@ -28,9 +28,10 @@ _LOCK_WAIT_S = 120  # after which the other process is taken to be suspended
 class Callee(CPUDispatcher):
     """A kernel as other kernels call it: code to link into theirs."""
 
-    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+    def __init__(self, function: Any, options: dict[str, Any], one_pass: bool) -> None:
         fixed = {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-        super().__init__(function, targetoptions={**fixed, **options}, pipeline_class=_CalleeCompiler)
+        compiler = _OnePassCompiler if one_pass else _Compiler
+        super().__init__(function, targetoptions={**fixed, **options}, pipeline_class=compiler)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Numba would compile again for each constant that is passed, as for the first value of a counter."""
@@ -42,19 +43,28 @@ class Callee(CPUDispatcher):
         self.targetctx.insert_user_function(cres.entry_point, cres.fndesc, [cres.library])
 
 
-class _CalleeCompiler(Compiler):
-    def define_pipelines(self) -> Any:
-        self.state.flags.no_compile = True
-        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        return super().define_pipelines()
+class _Library(JITCodeLibrary):
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
-class _CalleeLibrary(JITCodeLibrary):
+class _UnoptimisedLibrary(_Library):
     def _optimize_final_module(self) -> None:
         pass
 
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+
+class _Compiler(Compiler):
+    library_class = _Library
+
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.flags.no_compile = True
+        state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+class _OnePassCompiler(_Compiler):
+    library_class = _UnoptimisedLibrary
 
 
 class Entry(CPUDispatcher):

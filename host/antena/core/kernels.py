@@ -25,8 +25,9 @@ _stamps: dict[str, bytes] = {}
 class _Kernel:
     """Stands in for Numba's dispatcher, in calls from Python and from other kernels."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any], one_pass: bool) -> None:
         functools.update_wrapper(self, function)
+        self._one_pass = one_pass
         self.py_func, self._options, self._stamp = function, options, _stamp(function.__module__)
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
@@ -49,7 +50,7 @@ class _Kernel:
         if _is_tried_numba():
             from antena.core.kernel_compiler import Callee
 
-            callee = Callee(self.py_func, self._options)
+            callee = Callee(self.py_func, self._options, self._one_pass)
         else:
             callee = _plain_dispatcher(self.py_func, self._options, self._stamp)
         return vars(self).setdefault("_callee", callee)  # two threads may race
@@ -72,15 +73,19 @@ def _plain_dispatcher(function: Any, options: dict[str, Any], stamp: bytes) -> A
         return numba.njit(nogil=True, **options)(function)
 
 
-def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """A decorator like `numba.njit` with these options. The kernel frees Python's lock, and is cached."""
-    return lambda function: _Kernel(function, options)
+def compiled(*, one_pass: bool = False, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """A decorator like `numba.njit` with these options. The kernel frees Python's lock, and is cached.
+
+    With ``one_pass`` it is optimised only together with its callers. That compiles sooner, but some loops are
+    then not vectorised (the fireballs' rays take twice as long), so time it both ways.
+    """
+    return lambda function: _Kernel(function, options, one_pass)
 
 
 # Most kernels allocate nothing, so they do without reference counts, which cost more than their arithmetic.
-kernel = compiled(error_model="numpy", fastmath=set(FAST_MATH), _nrt=False)
-allocating_kernel = compiled(error_model="numpy", fastmath={*FAST_MATH, "reassoc"})
-inlined = compiled(error_model="numpy", fastmath=set(FAST_MATH), forceinline=True, _nrt=False)
+kernel = compiled(one_pass=True, error_model="numpy", fastmath=set(FAST_MATH), _nrt=False)
+allocating_kernel = compiled(one_pass=True, error_model="numpy", fastmath={*FAST_MATH, "reassoc"})
+inlined = compiled(one_pass=True, error_model="numpy", fastmath=set(FAST_MATH), forceinline=True, _nrt=False)
 
 
 def _stamp(module: str) -> bytes:

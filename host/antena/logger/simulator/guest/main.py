@@ -30,4 +30,4 @@ def compile_kernels() -> None:
 
     for module in (block_kernels, kernels):
         for name in module.__all__:
-            setattr(module, name, compiled()(getattr(module, name)))
+            setattr(module, name, compiled(one_pass=True)(getattr(module, name)))
