@@ -179,6 +179,12 @@ def peak_memory_mib(arguments: list[str]) -> float:
     return peak / 2**20
 
 
+def one_and_two_threads_s(work: Callable[[int], object]) -> np.ndarray:
+    """The best wall time of each, from five turns."""
+    turns = [[fastest_s(partial(work, n), time.perf_counter, 1) for n in (1, 2)] for _ in range(5)]
+    return np.min(turns, axis=0)
+
+
 def from_files(folder: Path) -> None:
     short, long = folder / "short", folder / "long"
     write_archive(short, 2)
@@ -187,11 +193,12 @@ def from_files(folder: Path) -> None:
     loaded = open_waveforms(long).read(START_NS, START_NS + 10 * NS_PER_HOUR)
     for band, _ in WORKLOADS:
         search = partial(measure_slowness, loaded, STATIONS, bands=[band])
-        one, two = (fastest_s(partial(search, threads=n), time.perf_counter, 3) for n in (1, 2))
+        one, two = one_and_two_threads_s(lambda n, search=search: search(threads=n))
         print(f"\n{band[0]:g}-{band[1]:g} Hz, in memory: two threads {one / two:.2f}x one")
         for label, extra in HEALTH:
-            commands = (command(long, band, "--threads", n, *extra) for n in "12")
-            one, two = (fastest_s(partial(run_quietly, c), time.perf_counter, 3) for c in commands)
+            one, two = one_and_two_threads_s(
+                lambda n, a=(long, band), b=extra: run_quietly(command(*a, "--threads", str(n), *b))
+            )
             print(f"miniSEED to Parquet, {label}: {one / 20:.3f} s an hour; two threads {one / two:.2f}x one")
     both = ("--band", "1.5", "3")
     two_hours, twenty = (peak_memory_mib(command(each, (3, 7), *both)) for each in (short, long))
@@ -203,7 +210,7 @@ def main() -> None:
     parser.add_argument("--avx2", action="store_true", help="do not use AVX-512, which few laptops have")
     parser.add_argument("--only", choices=("release", "peers", "files"), help="run one part")
     options = parser.parse_args()
-    # Libraries read these as they load. The matrix product gets one core, as the others do.
+    # Libraries read these as they load. One thread for the matrix product, and as the command line has it.
     wanted = environment(avx2=options.avx2) | {"OPENBLAS_NUM_THREADS": "1"}
     if wanted != dict(os.environ):
         sys.exit(

@@ -43,4 +43,4 @@ def environment(tree: Path = ROOT, avx2: bool = False) -> dict[str, str]:
     if avx2 and platform.machine().lower() not in ("x86_64", "amd64"):
         raise SystemExit("only an x86 processor can be held to AVX2")
     paths = os.pathsep.join(map(str, (tree / "host", tree / "firmware", ROOT)))
-    return {**os.environ, "PYTHONPATH": paths, **(_AVX2 if avx2 else {})}
+    return {**os.environ, "PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": "", **(_AVX2 if avx2 else {})}

@@ -3,7 +3,6 @@
 The method is zero-lag cross-correlation (Frankel et al. 1991; Almendros et al. 1999).
 """
 
-import math
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -191,9 +190,12 @@ def _pieces(
     array: SeismicArray, plan: BandPlan, start_ns: int | None, end_ns: int | None
 ) -> list[tuple[int, int]]:
     """Stretches of time that hold data: whole tiles of the first band, so that none of those is cut."""
-    pieces = array.recording.pieces(_piece_ns(array, plan))
-    low, high = -math.inf if start_ns is None else start_ns, math.inf if end_ns is None else end_ns
-    return [(int(max(a, low)), int(min(b, high))) for a, b in pieces if a < high and low < b]
+    recording = array.recording
+    if not (pieces := recording.pieces(_piece_ns(array, plan))):
+        return []
+    low = recording.start_ns if start_ns is None else max(recording.start_ns, start_ns)
+    high = recording.end_ns if end_ns is None else min(recording.end_ns, end_ns)
+    return [(int(max(a, low)), int(min(b, high))) for a, b in pieces if max(a, low) < min(b, high)]
 
 
 def _piece_ns(array: SeismicArray, plan: BandPlan) -> int:

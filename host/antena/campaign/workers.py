@@ -1,5 +1,6 @@
 """Pieces of work in this process, in a process for each core, or on a Dask cluster."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -7,12 +8,13 @@ import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import islice
+from itertools import count, islice
 from multiprocessing.connection import wait
 from types import ModuleType
 from typing import Any, TypeVar
 
 from antena.core.errors import AntenaError, import_extra
+from antena.core.parallel import leave_the_cores_to_us
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -127,11 +129,15 @@ def _serve(pipe: Any) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    leave_the_cores_to_us()
     threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
     with suppress(EOFError, OSError):
-        while True:
+        for done in count():
             work, task = pipe.recv()
             pipe.send(work(task))
+            if not done:  # the libraries' objects last, and need no more searching for garbage
+                gc.collect()
+                gc.freeze()
 
 
 def import_dask() -> ModuleType:

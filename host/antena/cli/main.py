@@ -15,6 +15,7 @@ from antena import AntenaError, __version__
 from antena.cli.shared.flags import running_command, with_flags
 from antena.cli.shared.options import join_repeated_values
 from antena.core.kernels import compile_notice
+from antena.core.parallel import leave_the_cores_to_us
 
 # Each module holds a Typer `app`. A group's modules are merged under its name.
 _MODULES = {
@@ -93,6 +94,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console must not turn a degree sign into a crash
+    leave_the_cores_to_us()
     atexit.register(gc.freeze)  # or Python would spend up to a second looking for garbage as it ends
     with compile_notice():
         sys.exit(run(sys.argv[1:]))

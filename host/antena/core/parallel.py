@@ -16,6 +16,14 @@ Progress = Callable[[int, int], None]
 """Called with the work done so far and the total, in any one unit."""
 
 
+def leave_the_cores_to_us() -> None:
+    """Give OpenBLAS one thread, if it is loaded after this, here or in a new process.
+
+    The work is shared among the cores already, and its idle threads would spin on them.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def thread_count(threads: int | None) -> int:
     """The number asked for, or else the cores that this process may use."""
     if threads is None:

@@ -2,7 +2,6 @@
 
 import math
 from itertools import combinations
-from statistics import median
 
 import numpy as np
 from scipy.fft import prev_fast_len
@@ -106,7 +105,9 @@ class BlendMarker:
         length = self._plan.search.window // PHASES
         squares = np.einsum("kin,kin->kn", stretches, stretches)
         levels = np.sqrt(np.add.reduceat(squares, np.arange(0, self._length, length), axis=1))
-        levels /= [[median([level for level in row if level] or [1])] for row in levels.tolist()]
+        # Gaps sort first, and are left out of the median.
+        middles = levels.shape[1] - (np.count_nonzero(levels, axis=1) + 1) // 2
+        levels /= np.sort(levels)[np.arange(len(levels)), middles.clip(max=levels.shape[1] - 1), None] + 1e-30
         # Straight lines from the middle of each length to that of the next.
         ends = np.hstack([levels[:, :1], levels, levels[:, -1:]])[..., None]
         lines = ends[:, :-1] + (ends[:, 1:] - ends[:, :-1]) * (np.arange(length, dtype=np.float32) / length)

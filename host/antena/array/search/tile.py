@@ -87,17 +87,17 @@ class TileSearcher:
             peaks = np.maximum(self._traces.max(axis=1), -self._traces.min(axis=1)) + np.float32(1e-30)
             self._traces *= 1 / peaks[:, None]
             self._measure.gains[:] = peaks / peaks.max()
-            self._find(polarities, result)
+            self._find(polarities, np.flatnonzero(wanted), result)
             result[_AMPLITUDE] *= peaks.max()
             self._blends.mark(
                 grid[2], filled, start_ns, range(first, last), dict(zip(FIELDS, result, strict=True))
             )
         return result[:, first:last]
 
-    def _find(self, polarities: np.ndarray, result: np.ndarray) -> None:
-        """Scan, climb and measure the windows that have a polarity [window, element] other than 0."""
+    def _find(self, polarities: np.ndarray, wanted: np.ndarray, result: np.ndarray) -> None:
+        """Scan, climb and measure. ``polarities`` is [window, element], and 0 where not ``wanted``."""
         search, traces, scales, peaks = self._plan.search, self._traces, self._scales, self._peaks
-        counts, wanted = np.zeros(len(polarities), np.int64), np.flatnonzero(polarities.any(axis=1))
+        counts = np.zeros(len(polarities), np.int64)
         low = math.floor(wanted[0] * search.step)
         high = math.ceil(wanted[-1] * search.step) + 2 * search.margin
         window_scales(traces, search.window, STRIDE, low, high, scales)
