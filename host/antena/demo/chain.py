@@ -126,6 +126,8 @@ def _garbage_kept() -> Iterator[None]:
         yield
     finally:
         if was_on:
+            gc.freeze()  # these two make every object old, or the next allocation would search them all
+            gc.unfreeze()
             gc.enable()
 
 
