@@ -36,7 +36,7 @@ def setting(count, window_s=None, step=0.125, seed=0):
     geometry = ArrayGeometry.from_stations(spiral(count, 0.4))
     (plan,) = SearchSettings([(1.5, 3)], window_s, step).plans(geometry)
     search, rng = plan.search, np.random.default_rng(seed)
-    length = int(33 * search.step) + search.window + 2 * search.margin + 4 * LANES
+    length = int(33 * search.step) + search.window + 4 * search.margin + 4 * LANES
     spectra = np.fft.rfft(rng.standard_normal((count + 1, length)))
     frequencies_hz = np.fft.rfftfreq(length, 1 / plan.rate_hz)
     samples = np.fft.irfft(spectra * ((frequencies_hz > 1.5) & (frequencies_hz < 3)), length)

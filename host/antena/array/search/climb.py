@@ -72,9 +72,8 @@ def climb_peaks(
             for window in range(first, min(first + _BATCH, len(counts))):
                 for rank in range(low, min(high, counts[window])):
                     space.queue[count, 0], space.queue[count, 1] = window, rank
-                    count += peaks[window, rank, HEIGHT] > _SCAN_SHORTFALL * _bar(
-                        peaks[window, 0, HEIGHT], rank
-                    )
+                    least = _SCAN_SHORTFALL * _bar(peaks[window, 0, HEIGHT], rank)
+                    count += peaks[window, rank, HEIGHT] > least
             for at in range(0, count, LANES):
                 _climb(search, space, scales, polarities, space.queue[at : min(at + LANES, count)], peaks)
 

@@ -179,10 +179,8 @@ def _fill_table(
                 done += LANES
         for phase in range(phases):
             for quad in range(_QUADS):
-                source, out = (
-                    space.quads[quad, phase:],
-                    table[((element * phases + phase) * _QUADS + quad) * width + low :],
-                )
+                out = table[((element * phases + phase) * _QUADS + quad) * width + low :]
+                source = space.quads[quad, phase:]
                 for n in range(len(starts)):
                     out[n] = source[starts[n]]
 
@@ -190,12 +188,8 @@ def _fill_table(
 @inlined
 def _add_beams(space: ScanSpace, column: int, used: int, is_later_part: bool) -> None:
     """Each node's correlation in the sixteen windows from ``column``."""
-    table, width, group, shift = (
-        space.table.reshape(-1)[column:],
-        space.table.shape[3],
-        space.group,
-        space.shift,
-    )
+    table, width = space.table.reshape(-1)[column:], space.table.shape[3]
+    group, shift = space.group, space.shift
     unit = np.float32((1 << shift) / (256 * (_BYTE // group) * used)) ** 2
     for node in range(len(space.places)):
         places = space.places[node]

@@ -48,8 +48,8 @@ class TileSearcher:
     def __init__(self, array: SeismicArray, plan: BandPlan) -> None:
         self._array, self._plan = array, plan
         search, elements = plan.search, len(array.ids)
-        # The kernels' vectors read a little beyond the samples that they need.
-        length = plan.tile_samples + math.ceil(search.step) + 3 * LANES
+        # The scan's table has entries that no node needs, and vectors read a little further still.
+        length = plan.tile_samples + 2 * search.margin + 3 * LANES
         self._traces, self._scales = np.zeros((2, elements, length), np.float32)
         self._scan, self._grid = scan_space(plan), peak_space(plan)
         self._climb = climb_space(elements, length)
