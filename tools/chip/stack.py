@@ -77,8 +77,7 @@ def gauged_command(search_paths: tuple[str, ...]) -> list[str]:
 def _run_gauged() -> None:
     sys.path[:0] = sys.argv[1:]
     guest, gauge = __import__("guest.main").main, Gauge()
-    __import__("guest.on_cpython").on_cpython.compile_kernels()
-    guest.files.route_card_paths()
+    __import__("guest.on_cpython").on_cpython.prepare()
     board = guest.VirtualBoard(sys.stdin.buffer, sys.stdout.buffer)
     sys.setprofile(gauge.follow)
     guest.run_on(board)

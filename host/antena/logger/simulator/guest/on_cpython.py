@@ -13,12 +13,7 @@ def prepare() -> None:
     gc.collect = lambda *_: 0  # the firmware tidies a small heap; here that would walk all of Numba
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    compile_kernels()
     files.route_card_paths()
-
-
-def compile_kernels() -> None:
-    """Numba stands in for viper, on the same source."""
-    for module in (block_kernels, kernels):
+    for module in (block_kernels, kernels):  # Numba stands in for viper, on the same source
         for name in module.__all__:
             setattr(module, name, compiled(one_pass=True)(getattr(module, name)))
