@@ -114,14 +114,14 @@ def plan_band(
     step_ns = max(round(window_s * step_fraction * 1e6), 1) * 1000
     step = step_ns * rate_hz / NS_PER_S
     tile_windows = min(_TILE_WINDOWS, _TILE_SAMPLES / step, _TILE_S * NS_PER_S / step_ns)
-    spacing = min(node_spacing_s_km(geometry, band), max_slowness_s_km / 4)
+    natural = node_spacing_s_km(geometry, band)
+    spacing = min(natural, max_slowness_s_km / 4)
     if (2 * max_slowness_s_km / spacing) ** 2 > MAX_NODES:
         raise InputError(
             f"an array {geometry.aperture_km:.3g} km across is too large to search to "
             f"{max_slowness_s_km:g} s/km at {band}: lower the band or that range, or exclude distant stations"
         )
     # A small grid costs less than the climbs from it, and a finer one hides fewer peaks.
-    natural = node_spacing_s_km(geometry, band)
     finer = natural * max(2 * max_slowness_s_km / natural / _CHEAP_NODES_ACROSS, _FINEST)
     vectors, neighbours = hexagonal_grid(max_slowness_s_km, min(spacing, finer))
     delays_s = geometry.delays_s(vectors[:, 0], vectors[:, 1], surface_velocity_km_s)

@@ -156,7 +156,7 @@ def _report(
     slowness = math.sqrt(east * east + north * north)
     ambiguous, cosine, farthest = False, 1.0, 0.0
     for index in range(len(peaks)):
-        height, rival_east, rival_north = peaks[index, 0], peaks[index, 1], peaks[index, 2]
+        height, rival_east, rival_north = peaks[index, HEIGHT], peaks[index, EAST], peaks[index, NORTH]
         if (
             height > rival_height
             and (rival_east - east) ** 2 + (rival_north - north) ** 2 > search.spacing**2
